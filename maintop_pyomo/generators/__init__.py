@@ -1,0 +1,1 @@
+"""From a problem to index sets: network, reduction, states, structures and decisions."""

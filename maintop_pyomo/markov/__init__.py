@@ -1,0 +1,1 @@
+"""Evaluating and improving assignment policies on the Markov chain."""

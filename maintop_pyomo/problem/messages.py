@@ -1,0 +1,86 @@
+"""Pydantic's findings as messages that name the place and the cause."""
+
+from collections.abc import Sequence
+from reprlib import repr as short
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from ..errors import InputError, suggestion
+
+Place = tuple[str | int, ...]
+_SHOWN = 10
+_EXPECTED = {
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "int_type": "a whole number",
+    "bool_type": "true or false",
+    "string_type": "text",
+    "tuple_type": "a list",
+    "dict_type": "a table",
+    "model_type": "a table",
+}
+
+
+class InvalidProblem(InputError):
+    """Faults in a problem's data. ``faults`` pairs each place with its cause."""
+
+    def __init__(self, faults: Sequence[tuple[Place, str]]) -> None:
+        self.faults = list(faults)
+        lines = [f"{dotted(place)}: {cause}" if place else cause for place, cause in self.faults]
+        if len(lines) > _SHOWN:
+            lines[_SHOWN:] = [f"and {len(lines) - _SHOWN} more"]
+        super().__init__("\n".join(lines))
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return InvalidProblem, (self.faults,)
+
+
+def dotted(place: Place) -> str:
+    """A place as the dotted key that ``--set`` takes."""
+    return ".".join(str(part) if str(part).isprintable() else repr(part) for part in place)
+
+
+def explain(error: ValidationError, table: type[BaseModel]) -> InvalidProblem:
+    """Translate a failed validation of ``table``."""
+    faults: list[tuple[Place, str]] = []
+    for found in error.errors():
+        place = tuple(part for part in found["loc"] if part != "[key]")
+        inner = found.get("ctx", {}).get("error")
+        if isinstance(inner, InvalidProblem):
+            faults += [(place + where, cause) for where, cause in inner.faults]
+        elif inner is not None:
+            faults.append((place, str(inner)))
+        elif found["type"] == "extra_forbidden":
+            known = _keys_at(table, place[:-1])
+            # A misspelt key also shows up as a missing one, so it goes first.
+            faults.insert(0, (place, "unknown key" + suggestion(str(place[-1]), known)))
+        elif found["type"] == "missing":
+            faults.append((place, "is missing"))
+        elif found["type"] in _EXPECTED:
+            faults.append(
+                (place, f"must be {_EXPECTED[found['type']]}, not {short(found['input'])}")
+            )
+        else:
+            cause = found["msg"].replace("Input should", "must").replace(" after validation", "")
+            shown = "" if "length" in str(found.get("ctx")) else f", not {short(found['input'])}"
+            faults.append((place, cause + shown))
+    return InvalidProblem(faults)
+
+
+def _keys_at(table: type[BaseModel], place: Place) -> list[str]:
+    """The keys of the table at a place, where names and list positions alternate with keys."""
+    parts = list(place)
+    while parts:
+        annotation = table.model_fields[str(parts.pop(0))].annotation
+        table = _table_in(annotation) or table
+        if getattr(annotation, "__origin__", None) in (dict, tuple):
+            parts = parts[1:]
+    return list(table.model_fields)
+
+
+def _table_in(annotation: Any) -> type[BaseModel] | None:
+    if inner := get_args(annotation):
+        return next(filter(None, map(_table_in, inner)), None)
+    is_table = isinstance(annotation, type) and issubclass(annotation, BaseModel)
+    return annotation if is_table else None

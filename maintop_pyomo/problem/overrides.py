@@ -1,0 +1,74 @@
+"""Changing a problem's data by dotted keys, as ``--set`` and sweeps do."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from typing import Any
+
+from ..errors import InputError, suggestion
+
+# Setting one of these drops the other ways to say the same thing.
+_REPLACES = {
+    "rate": ("mean_time",),
+    "mean_time": ("rate",),
+    "failure_rate": ("mean_time_between_failures",),
+    "mean_time_between_failures": ("failure_rate",),
+    "cost": ("training_days", "bonus"),
+    "training_days": ("cost",),
+}
+_TABLES_OF_NAMES = ("tasks", "specialties")
+_NUMBERS_BY_NAME = ("rates", "task_costs")
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the text itself, so that names need no quotes."""
+    try:
+        parsed = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return text.strip()
+    return parsed["value"] if len(parsed) == 1 else text.strip()
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """``KEY=VALUE`` texts as a mapping."""
+    values = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {setting}: expected KEY=VALUE, such as tasks.engine.rate=0.6")
+        values[key.strip()] = text if key.strip() == "name" else parse_value(text)
+    return values
+
+
+def overridden(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a problem's plain data with each dotted key set."""
+    changed = deepcopy(dict(data))
+    for key, value in values.items():
+        _assign(changed, key.split("."), value, ())
+    return changed
+
+
+def _assign(table: Any, parts: list[str], value: Any, path: tuple[str, ...]) -> None:
+    key = ".".join((*path, *parts))
+    head: str | int
+    if isinstance(table, list):
+        if not parts[0].isdecimal() or int(parts[0]) >= len(table):
+            raise InputError(f"{key}: {'.'.join(path)} has positions 0 to {len(table) - 1}")
+        head, rest = int(parts[0]), parts[1:]
+    elif isinstance(table, dict):
+        # A name may itself hold dots, so the longest existing key wins.
+        length = next((n for n in range(len(parts), 0, -1) if ".".join(parts[:n]) in table), 1)
+        head, rest = ".".join(parts[:length]), parts[length:]
+        if rest and head not in table:
+            if len(path) == 1 and path[0] in _TABLES_OF_NAMES:
+                raise InputError(f"{key}: {path[0]} has no {head!r}{suggestion(head, table)}")
+            table[head] = {}
+        if not rest and path and path[-1] not in _TABLES_OF_NAMES + _NUMBERS_BY_NAME:
+            for twin in _REPLACES.get(head, ()):
+                table.pop(twin, None)
+    else:
+        raise InputError(f"{key}: {'.'.join(path)} is a single value, not a table")
+    if rest:
+        _assign(table[head], rest, value, (*path, str(head)))
+    else:
+        table[head] = value

@@ -1,0 +1,1 @@
+"""The one result type of all methods, and its files."""
