@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
 
-from .. import limits
 from ..errors import suggestion
 from .messages import Place
 
@@ -98,11 +97,6 @@ def _open_specialties(problem: "Problem", task_costs: dict[str, float]) -> Fault
         yield place, "give [specialties] or [open_specialties], not both"
     if problem.cross_training:
         yield place, "cannot go with cross_training, which needs listed [specialties]"
-    if len(problem.tasks) > limits.OPEN_SPECIALTY_TASKS:
-        yield (
-            place,
-            f"{len(problem.tasks)} tasks are past the limit of {limits.OPEN_SPECIALTY_TASKS}",
-        )
     yield from _undefined(problem, (*place, "task_costs"), task_costs)
     for name in problem.tasks:
         if name not in task_costs:

@@ -1,14 +1,16 @@
 """Pydantic's findings as messages that name the place and the cause."""
 
+import reprlib
 from collections.abc import Sequence
-from reprlib import repr as short
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from ..errors import InputError, suggestion
+from ..errors import InputError, LimitError, suggestion
 
 Place = tuple[str | int, ...]
+Fault = tuple[Place, str]
+FAULTS_KEPT = 100  # finding a suggestion for each of a million faults would take minutes
 _SHOWN = 10
 _EXPECTED = {
     "float_type": "a number",
@@ -23,30 +25,58 @@ _EXPECTED = {
 
 
 class InvalidProblem(InputError):
-    """Faults in a problem's data. ``faults`` pairs each place with its cause."""
+    """Faults in a problem's data. ``faults`` pairs each place with its cause.
 
-    def __init__(self, faults: Sequence[tuple[Place, str]]) -> None:
+    ``origins``, if given, says for each fault where it was written: a file's line, a cell.
+    """
+
+    def __init__(self, faults: Sequence[Fault], origins: Sequence[str] = ()) -> None:
         self.faults = list(faults)
-        lines = [f"{dotted(place)}: {cause}" if place else cause for place, cause in self.faults]
+        self.origins = list(origins) or [""] * len(self.faults)
+        lines = [
+            ": ".join(filter(None, (origin, dotted(place), cause)))
+            for origin, (place, cause) in zip(self.origins, self.faults, strict=True)
+        ]
         if len(lines) > _SHOWN:
-            lines[_SHOWN:] = [f"and {len(lines) - _SHOWN} more"]
+            lines[_SHOWN:] = ["and more"]
         super().__init__("\n".join(lines))
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return InvalidProblem, (self.faults,)
+        return type(self), (self.faults, self.origins)
+
+
+class OversizedProblem(InvalidProblem, LimitError):
+    """Faults of which at least one is a size past its limit."""
+
+
+def past_limit(place: Place, count: int, limit: int) -> OversizedProblem:
+    return OversizedProblem([(place, f"{count:,} is past the limit of {limit:,}")])
+
+
+def short(value: Any) -> str:
+    """A value as a message shows it, however long it is."""
+    shortener = reprlib.Repr()
+    shortener.maxstring = shortener.maxother = 60
+    try:
+        return shortener.repr(value)
+    except ValueError:  # Python refuses to print an integer of thousands of digits
+        return "a huge integer"
 
 
 def dotted(place: Place) -> str:
     """A place as the dotted key that ``--set`` takes."""
-    return ".".join(str(part) if str(part).isprintable() else repr(part) for part in place)
+    parts = map(str, place)
+    return ".".join(p if p.isprintable() and 0 < len(p) <= 200 else short(p) for p in parts)
 
 
 def explain(error: ValidationError, table: type[BaseModel]) -> InvalidProblem:
     """Translate a failed validation of ``table``."""
-    faults: list[tuple[Place, str]] = []
-    for found in error.errors():
+    faults: list[Fault] = []
+    oversized = False
+    for found in error.errors(include_url=False)[:FAULTS_KEPT]:
         place = tuple(part for part in found["loc"] if part != "[key]")
         inner = found.get("ctx", {}).get("error")
+        oversized |= isinstance(inner, LimitError)
         if isinstance(inner, InvalidProblem):
             faults += [(place + where, cause) for where, cause in inner.faults]
         elif inner is not None:
@@ -54,7 +84,7 @@ def explain(error: ValidationError, table: type[BaseModel]) -> InvalidProblem:
         elif found["type"] == "extra_forbidden":
             known = _keys_at(table, place[:-1])
             # A misspelt key also shows up as a missing one, so it goes first.
-            faults.insert(0, (place, "unknown key" + suggestion(str(place[-1]), known)))
+            faults.insert(0, (place, "unknown key" + suggestion(str(place[-1])[:200], known)))
         elif found["type"] == "missing":
             faults.append((place, "is missing"))
         elif found["type"] in _EXPECTED:
@@ -65,7 +95,7 @@ def explain(error: ValidationError, table: type[BaseModel]) -> InvalidProblem:
             cause = found["msg"].replace("Input should", "must").replace(" after validation", "")
             shown = "" if "length" in str(found.get("ctx")) else f", not {short(found['input'])}"
             faults.append((place, cause + shown))
-    return InvalidProblem(faults)
+    return OversizedProblem(faults) if oversized else InvalidProblem(faults)
 
 
 def _keys_at(table: type[BaseModel], place: Place) -> list[str]:

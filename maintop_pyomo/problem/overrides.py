@@ -2,10 +2,10 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
-from copy import deepcopy
 from typing import Any
 
-from ..errors import InputError, suggestion
+from .. import limits
+from ..errors import InputError, LimitError, suggestion
 
 # Setting one of these drops the other ways to say the same thing.
 _REPLACES = {
@@ -17,7 +17,6 @@ _REPLACES = {
     "training_days": ("cost",),
 }
 _TABLES_OF_NAMES = ("tasks", "specialties")
-_NUMBERS_BY_NAME = ("rates", "task_costs")
 
 
 def parse_value(text: str) -> Any:
@@ -41,11 +40,25 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
 
 
 def overridden(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of a problem's plain data with each dotted key set."""
-    changed = deepcopy(dict(data))
+    """A problem's plain data with each dotted key set; ``data`` itself does not change."""
+    changed = dict(data)
     for key, value in values.items():
+        if key.count(".") > 10 * limits.NESTING:  # generous, since names may hold dots
+            raise LimitError(f"{key[:40]}...: the key is nested too deeply")
         _assign(changed, key.split("."), value, ())
     return changed
+
+
+def _holds_numbers_by_name(path: tuple[str, ...]) -> bool:
+    own_rates = len(path) == 3 and path[0] == "specialties" and path[2] == "rates"
+    return own_rates or path == ("open_specialties", "task_costs")
+
+
+def _editable(value: Any) -> Any:
+    """A copy of a table or list, one level deep."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    return list(value) if isinstance(value, list | tuple) else value
 
 
 def _assign(table: Any, parts: list[str], value: Any, path: tuple[str, ...]) -> None:
@@ -58,17 +71,21 @@ def _assign(table: Any, parts: list[str], value: Any, path: tuple[str, ...]) -> 
     elif isinstance(table, dict):
         # A name may itself hold dots, so the longest existing key wins.
         length = next((n for n in range(len(parts), 0, -1) if ".".join(parts[:n]) in table), 1)
+        if _holds_numbers_by_name(path):
+            length = len(parts)
         head, rest = ".".join(parts[:length]), parts[length:]
         if rest and head not in table:
             if len(path) == 1 and path[0] in _TABLES_OF_NAMES:
                 raise InputError(f"{key}: {path[0]} has no {head!r}{suggestion(head, table)}")
             table[head] = {}
-        if not rest and path and path[-1] not in _TABLES_OF_NAMES + _NUMBERS_BY_NAME:
+        holds_names = len(path) == 1 and path[0] in _TABLES_OF_NAMES
+        if not rest and not holds_names and not _holds_numbers_by_name(path):
             for twin in _REPLACES.get(head, ()):
                 table.pop(twin, None)
     else:
         raise InputError(f"{key}: {'.'.join(path)} is a single value, not a table")
     if rest:
+        table[head] = _editable(table[head])
         _assign(table[head], rest, value, (*path, str(head)))
     else:
         table[head] = value

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from .. import limits
-from .messages import explain
+from .messages import explain, past_limit
 from .values import Count, Flag, Frozen, FrozenDict, Name, Names, Number, Positive
 
 
@@ -42,12 +42,14 @@ class Task(Table):
     mean_time: Positive | None = None
     failure_rate: Number | None = None
     mean_time_between_failures: Positive | None = None
-    crew: Annotated[Count, Field(ge=1, le=limits.CREW)] = 1
+    crew: Annotated[Count, Field(ge=1)] = 1
     after: Names = ()
     stops_operation: Flag = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.crew > limits.CREW:
+            raise past_limit(("crew",), self.crew, limits.CREW)
         self._one_of("rate", "mean_time", required=True)
         self._one_of("failure_rate", "mean_time_between_failures", required=False)
         if self.stops_operation and self.always_needed:

@@ -1,17 +1,23 @@
 """The problem: a fleet, its tasks, the specialties on offer and a budget."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple, Self
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from .. import limits
 from ..errors import suggestion
 from . import consistency
-from .messages import InvalidProblem
+from .messages import FAULTS_KEPT, InvalidProblem, OversizedProblem, past_limit
 from .overrides import overridden
 from .parts import CostModel, OpenSpecialties, Operation, Specialty, Table, Task
 from .values import Count, Flag, Frozen, FrozenDict, Name, Number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .frames import Frames
 
 FORMAT = 1
 UNITS_PER_DAY = {
@@ -64,24 +70,50 @@ class Problem(Table):
             raise ValueError(f"unknown unit {text!r}{suggestion(text, UNITS_PER_DAY)}")
         return unit
 
+    @model_validator(mode="before")
+    @classmethod
+    def _check_sizes(cls, data: Any) -> Any:
+        for key, limit in (("tasks", limits.TASKS), ("specialties", limits.SPECIALTIES)):
+            table = data.get(key) if isinstance(data, dict) else None
+            if isinstance(table, Mapping) and len(table) > limit:
+                raise past_limit((key,), len(table), limit)
+        return data
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key, count, limit in (
-            ("machines", self.machines, limits.MACHINES),
-            ("tasks", len(self.tasks), limits.TASKS),
-            ("specialties", len(self.specialties), limits.SPECIALTIES),
-        ):
-            if count > limit:
-                raise InvalidProblem([((key,), f"{count:,} is past the limit of {limit:,}")])
+        if self.machines > limits.MACHINES:
+            raise past_limit(("machines",), self.machines, limits.MACHINES)
+        if self.open_specialties and len(self.tasks) > limits.OPEN_SPECIALTY_TASKS:
+            cause = f"{len(self.tasks)} tasks are past the limit of {limits.OPEN_SPECIALTY_TASKS}"
+            raise OversizedProblem([(("open_specialties",), cause)])
         if not self.tasks:
             raise InvalidProblem([(("tasks",), "is empty; give at least one task")])
-        if faults := list(consistency.faults(self)):
+        if faults := list(islice(consistency.faults(self), FAULTS_KEPT)):
             raise InvalidProblem(faults)
         return self
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data in the shape of the model file; ``Problem(**data)`` reads it back."""
         return {"format": self.format, **self.model_dump(mode="json", exclude_defaults=True)}
+
+    @classmethod
+    def from_frames(
+        cls, tasks: "pd.DataFrame", specialties: "pd.DataFrame | None" = None, **settings: Any
+    ) -> "Problem":
+        """A problem from tables with a row per name, and the other keys of the model file."""
+        from .frames import read
+
+        return read(tasks, specialties).validated(settings)
+
+    def to_frames(self) -> "Frames":
+        """The tasks and the specialties (None if they are open), indexed by name."""
+        from .frames import write
+
+        return write(self)
+
+    def settings(self) -> dict[str, Any]:
+        """All but the two tables: ``Problem.from_frames(*p.to_frames(), **p.settings())`` is p."""
+        return {k: v for k, v in self.to_dict().items() if k not in ("tasks", "specialties")}
 
     def with_values(self, values: Mapping[str, Any] | None = None, /, **keys: Any) -> "Problem":
         """A validated copy with dotted keys set: ``with_values({"tasks.engine.rate": 0.6})``."""

@@ -1,9 +1,12 @@
 """Field types for the problem: strict about meaning, lenient about NumPy's and pandas' types."""
 
 import unicodedata
+from collections.abc import Callable
 from typing import Annotated, Any, NoReturn
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
+
+from ..errors import LimitError
 
 
 class FrozenDict(dict):
@@ -49,6 +52,19 @@ def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
     return names
 
 
+def _frozen(given: Any, validate: Callable[[Any], dict]) -> FrozenDict:
+    table = validate(given)
+    if len(table) < len(given):
+        raise ValueError("two names differ only in how their accents are encoded")
+    return FrozenDict(table)
+
+
+def _countable(count: int) -> int:
+    if count >= 2**63:
+        raise LimitError("is past the limit of 2^63 - 1 on whole numbers")
+    return count
+
+
 def _workable(number: float) -> float:
     if number and not 1e-100 <= number <= 1e100:
         raise ValueError(f"{number:g} is outside the range 1e-100 to 1e100")
@@ -62,8 +78,10 @@ Number = Annotated[
     AfterValidator(_workable),
 ]
 Positive = Annotated[Number, Field(gt=0)]
-Count = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole)]
+Count = Annotated[
+    int, Field(strict=True, ge=0), BeforeValidator(_whole), AfterValidator(_countable)
+]
 Flag = Annotated[bool, Field(strict=True), BeforeValidator(_builtin)]
 Name = Annotated[str, Field(strict=True, max_length=200), AfterValidator(_name)]
 Names = Annotated[tuple[Name, ...], AfterValidator(_distinct)]
-Frozen = AfterValidator(FrozenDict)
+Frozen = WrapValidator(_frozen)

@@ -1,0 +1,44 @@
+"""A CSV file as a grid, whichever separator it uses."""
+
+import csv
+import io
+import re
+from collections.abc import Collection
+
+from ..errors import InputError
+from .contents import decode
+from .grid import Grid, squashed
+
+_SEPARATORS = ",;\t|"
+
+
+def read(content: bytes, source: str, labels: Collection[str]) -> Grid:
+    """``labels`` are the columns that the header may have; they reveal the separator."""
+    text = decode(content, source)
+    # Excel's way to state the separator. The line stays, empty, to keep the line numbers.
+    if stated := re.match(r'"?sep=([^\w"\n])"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
+        separator, text = stated[1], text[stated.end() :]
+    else:
+        separator = max(_SEPARATORS, key=lambda s: _labels_found(text, s, labels))
+    grid = Grid(source, lambda line, _: f"{source}, line {line}", point_is_usual=separator == ",")
+    # Strict reading catches a quote left open, but would also refuse blanks after a closing one.
+    text = re.sub(rf'(?<=[^"\n{re.escape(separator)}]") +(?={re.escape(separator)}|\n)', "", text)
+    rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for row in rows:
+            if any(row):
+                grid.add(line, row)
+            line = rows.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, line {line}: a cell's quotes do not match, or it is too long ({error})"
+        ) from None
+    return grid
+
+
+def _labels_found(text: str, separator: str, labels: Collection[str]) -> int:
+    """The most labels that one of the first lines has, when split at this separator."""
+    known = set(map(squashed, labels))
+    rows = (line.split(separator) for line in text[:100_000].split("\n"))
+    return max(len(known.intersection(map(squashed, row))) for row in rows)

@@ -1,0 +1,64 @@
+"""What a reader returns: plain data, not yet validated, that knows where it was written."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .. import limits
+from ..errors import InputError
+from .messages import InvalidProblem, OversizedProblem, Place, dotted
+from .overrides import overridden
+from .schema import Problem
+
+Origins = dict[Place, str]
+
+
+@dataclass(frozen=True)
+class Draft:
+    """``source`` names the file, and is empty for data from Python.
+
+    ``origins`` gives the line or cell of each place. It is called only to explain a fault.
+    """
+
+    source: str
+    data: dict[str, Any]
+    origins: Callable[[], Origins]
+
+    def validated(self, overrides: Mapping[str, Any] | None = None) -> Problem:
+        overrides = overrides or {}
+        try:
+            data = overridden(self.data, overrides)
+        except InputError as error:
+            raise type(error)(
+                f"{self.source}, override {error}" if self.source else str(error)
+            ) from None
+        try:
+            _check_nesting(data, ())
+            return Problem(**data)
+        except InvalidProblem as error:
+            origins = self.origins()
+            found = [self._origin(place, origins, overrides) for place, _ in error.faults]
+            raise type(error)(error.faults, found) from None
+
+    def _origin(self, place: Place, origins: Origins, overrides: Mapping[str, Any]) -> str:
+        enclosing = (place[:length] for length in range(len(place), 0, -1))
+        origin = next((origins[outer] for outer in enclosing if outer in origins), self.source)
+        if not self.source:
+            return origin
+        key = dotted(place)
+        for override in reversed(list(overrides)):
+            if f"{key}.".startswith(f"{override}."):
+                return f"{self.source}, override {override}"
+        # An override can also upset a value that is in the file, as a smaller fleet a formation.
+        return f"{origin} (after overriding {', '.join(overrides)})" if overrides else origin
+
+
+def _check_nesting(value: Any, place: Place) -> None:
+    if not isinstance(value, dict | list):
+        return
+    if len(place) >= limits.NESTING:
+        raise OversizedProblem(
+            [(place[:1], f"is nested past the limit of {limits.NESTING} levels")]
+        )
+    for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+        _check_nesting(inner, (*place, key))
