@@ -1,0 +1,94 @@
+"""The stations of the full network: every set of pending tasks that a machine can reach.
+
+A set of tasks is a bit mask, with bit m for the task at position m in the file.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .. import limits
+from ..errors import LimitError
+from ..problem.schema import Problem
+
+
+class TaskSets:
+    """The tasks of a problem, by how they arise, and their prerequisites."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.names = tuple(problem.tasks)
+        tasks = list(enumerate(problem.tasks.values()))
+        self.always = self.mask(self.names[m] for m, task in tasks if task.always_needed)
+        self.stopping = [m for m, task in tasks if task.stops_operation]
+        self.deferred = [m for m, t in tasks if not t.always_needed and not t.stops_operation]
+        self.prerequisites = [self.mask(task.after) for _, task in tasks]
+
+    def mask(self, names: Iterable[str]) -> int:
+        return sum(1 << self.names.index(name) for name in names)
+
+    def named(self, mask: int) -> tuple[str, ...]:
+        return tuple(name for m, name in enumerate(self.names) if mask >> m & 1)
+
+    def eligible(self, pending: np.ndarray) -> np.ndarray:
+        """E_z: the pending tasks none of whose own prerequisites are pending."""
+        eligible = pending.copy()
+        for m, prerequisites in enumerate(self.prerequisites):
+            eligible[pending & prerequisites != 0] &= ~(1 << m)
+        return eligible
+
+    def entries(self) -> np.ndarray:
+        """The always-needed tasks with each set of deferred ones; bit j of the position is the jth."""
+        masks = np.array([self.always], dtype=np.int64)
+        for m in self.deferred:
+            masks = np.concatenate([masks, masks | (1 << m)])
+        return masks
+
+
+def pending_sets(problem: Problem, tasks: TaskSets) -> np.ndarray:
+    """P_z for z = 0..Z, ordered by size and then by task order. Station 0 has nothing pending."""
+    _within_limit(2 ** len(tasks.deferred) * max(len(tasks.stopping), 1))
+    deferred = tasks.entries()
+    entries = [deferred | (1 << m) for m in tasks.stopping]
+    if any(group.rate > 0 or group.size > 1 for group in problem.groups):
+        entries.append(deferred)
+    entered = np.concatenate(entries)
+    sizes = np.bitwise_count(entered)
+
+    levels: list[np.ndarray] = []
+    above = np.empty(0, dtype=np.int64)
+    for size in range(int(sizes.max()), -1, -1):
+        level, eligible = entered[sizes == size], tasks.eligible(above)
+        for m in range(len(tasks.names)):
+            if (able := eligible >> m & 1 == 1).any():
+                merged = np.sort(np.concatenate([level, above[able] ^ (1 << m)]))
+                level = merged[np.diff(merged, prepend=-1) != 0]
+                _within_limit(len(level) + sum(map(len, levels)))
+        levels.append(_in_task_order(level, len(tasks.names)))
+        above = level
+    return np.concatenate(levels[::-1])
+
+
+def _in_task_order(masks: np.ndarray, tasks: int) -> np.ndarray:
+    # Among sets of one size, reading the bits backwards ranks them as their task lists would.
+    backwards = sum((masks >> m & 1) << (tasks - 1 - m) for m in range(tasks))
+    return masks[np.argsort(-backwards)]
+
+
+def _within_limit(stations: int) -> None:
+    if stations > limits.STATIONS_BEFORE_REDUCTION:
+        raise LimitError(
+            f"tasks: the network is past the limit of {limits.STATIONS_BEFORE_REDUCTION:,} stations "
+            "before reduction. Each task that can be pending beside the others doubles it: "
+            "merge tasks, or order always-needed ones with `after`"
+        )
+
+
+class StationIndex:
+    """Finds stations by their pending sets."""
+
+    def __init__(self, pending: np.ndarray) -> None:
+        self._order = np.argsort(pending)
+        self._sorted = pending[self._order]
+
+    def __call__(self, masks: np.ndarray) -> np.ndarray:
+        return self._order[np.searchsorted(self._sorted, masks)]

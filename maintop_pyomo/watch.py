@@ -1,0 +1,53 @@
+"""The clock of one solve: its time limit, its progress messages and where the seconds went."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from math import inf
+from time import perf_counter
+
+Progress = Callable[[str], None]
+
+
+class OutOfTime(Exception):
+    """The time limit has passed. ``solve`` catches this and returns what it has."""
+
+
+class Watch:
+    def __init__(self, time_limit: float | None = None, progress: Progress | None = None) -> None:
+        self._deadline = perf_counter() + (inf if time_limit is None else time_limit)
+        self._progress = progress
+        self._phase: str | None = None
+        self._since = 0.0
+        self.seconds = {"generate": 0.0, "build": 0.0, "solve": 0.0}
+
+    @property
+    def remaining(self) -> float:
+        return self._deadline - perf_counter()
+
+    def check(self) -> None:
+        if perf_counter() > self._deadline:
+            raise OutOfTime
+
+    def say(self, message: str) -> None:
+        if self._progress is not None:
+            self._progress(message)
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Count the time inside under ``name``, and not also under an enclosing phase."""
+        outer = self._switch(name)
+        try:
+            yield
+        finally:
+            self._switch(outer)
+
+    def _switch(self, name: str | None) -> str | None:
+        now, previous = perf_counter(), self._phase
+        if previous is not None:
+            self.seconds[previous] += now - self._since
+        self._phase, self._since = name, now
+        return previous
+
+
+UNLIMITED = Watch()
+"""For work outside a solve, which has no limit to check."""

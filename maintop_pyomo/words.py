@@ -1,0 +1,32 @@
+"""Numbers and lists as they appear in messages."""
+
+from collections.abc import Mapping
+from math import log10
+
+
+def count(number: int) -> str:
+    """A whole number of any size: ``374,660``, or ``3.1e+42``."""
+    if number < 10**15:
+        return f"{number:,}"
+    exponent = int(log10(number))
+    return f"{number / 10**exponent:.1f}e+{exponent}"
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{count(number)} {noun if number == 1 else plural or noun + 's'}"
+
+
+def money(amount: float) -> str:
+    if amount >= 1e15 or 0 < amount < 1:
+        return f"{amount:.6g}"
+    return f"{amount:,.2f}".removesuffix(".00")
+
+
+def memory(size: int) -> str:
+    if size >= 10**15:
+        return f"{count(size // 10**9)} GB"
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def staff(headcounts: Mapping[str, int]) -> str:
+    return ", ".join(f"{people} {specialty}" for specialty, people in headcounts.items())
