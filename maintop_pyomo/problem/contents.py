@@ -18,17 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _WESTERN = "cp1252"
-_CODE_PAGES = (
-    _WESTERN,
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp932",
-    "gbk",
-    "cp949",
-    "mac_roman",
-    "cp850",
-)
+_EAST_ASIAN = ("cp932", "gbk", "cp949")
+_CODE_PAGES = (_WESTERN, "cp1250", "cp1251", "cp1253", *_EAST_ASIAN, "mac_roman", "cp850")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82][\x80-\xbf]")
 
@@ -113,26 +104,33 @@ def _unicode_encoding(content: bytes) -> str | None:
 
 def _code_page(content: bytes) -> str | None:
     """The likeliest code page. A few names are little evidence, so Western gets the doubt."""
+    if _is_damaged_utf8(content):
+        return None
     if _looks_western(content):
         return _WESTERN
     from charset_normalizer import from_bytes
 
     best = from_bytes(content, cp_isolation=list(_CODE_PAGES)).best()
-    if best is None or (best.encoding.startswith(("cp125", "cp850", "mac")) and _is_mixed(content)):
+    if best is None or best.encoding == _WESTERN:
         return None
-    return best.encoding
+    return None if best.encoding not in _EAST_ASIAN and _is_mixed(content) else best.encoding
+
+
+def _is_damaged_utf8(content: bytes) -> bool:
+    """Whether the accents of UTF-8 outnumber the bytes that it cannot explain."""
+    return len(_UTF8_LETTER.findall(content)) > content.decode(errors="replace").count("\ufffd")
 
 
 def _is_mixed(content: bytes) -> bool:
-    """Whether some line is UTF-8 with accents, in a file that as a whole is not UTF-8."""
-    lines = (line for line in content.splitlines() if _UTF8_LETTER.search(line))
-    return any("\ufffd" not in line.decode(errors="replace") for line in lines)
+    """Whether some word is UTF-8 with accents, in a file that as a whole is not UTF-8."""
+    words = (word for word in re.split(rb"[\x00-\x40]", content) if _UTF8_LETTER.search(word))
+    return any("\ufffd" not in word.decode(errors="replace") for word in words)
 
 
 def _looks_western(content: bytes) -> bool:
     """Whether accents come singly or in pairs, and no symbol stands inside a word."""
     text = content.decode(_WESTERN, errors="replace")
-    odd = r"\ufffd|[À-ÿ]{3}|[a-z][ŽŠŒ¡-³¸-¿‚ƒ„†‡ˆ‰‹›˜™][a-z]|[^\x00-\x7f]{4}"
+    odd = r"\ufffd|[À-ÿ]{3}|[a-z][ŽŠŒ¡-³¸-¿‚ƒ„†‡ˆ‰‹›˜™][a-z]|[^\x00-\x7f]{4}"  # noqa: RUF001
     return not re.search(odd, text) and not _is_mixed(content)
 
 

@@ -16,7 +16,7 @@ from .numerals import Notation
 TITLE_ROWS = 100
 MOST_ROWS = limits.SPECIALTIES + TITLE_ROWS
 MOST_COLUMNS = 1_000
-_NOTES = ("note", "notes", "comment", "comments")
+_NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "source")
 
 
 class Row(NamedTuple):

@@ -1,5 +1,6 @@
 """Changing a problem's data by dotted keys, as ``--set`` and sweeps do."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -20,7 +21,15 @@ _TABLES_OF_NAMES = ("tasks", "specialties")
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value, or else the text itself, so that names need no quotes."""
+    """A TOML value, or else the text itself, so that names need no quotes.
+
+    Python's ``.5``, ``5.`` and ``True``, which TOML forbids, mean what they do in Python.
+    """
+    word = text.strip().lower()
+    if word in ("true", "false"):
+        return word == "true"
+    if re.fullmatch(r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?", word):
+        return float(word)
     try:
         parsed = tomllib.loads(f"value = {text}")
     except (ValueError, RecursionError):
@@ -74,11 +83,11 @@ def _assign(table: Any, parts: list[str], value: Any, path: tuple[str, ...]) -> 
         if _holds_numbers_by_name(path):
             length = len(parts)
         head, rest = ".".join(parts[:length]), parts[length:]
+        holds_names = len(path) == 1 and path[0] in _TABLES_OF_NAMES
         if rest and head not in table:
-            if len(path) == 1 and path[0] in _TABLES_OF_NAMES:
+            if holds_names:
                 raise InputError(f"{key}: {path[0]} has no {head!r}{suggestion(head, table)}")
             table[head] = {}
-        holds_names = len(path) == 1 and path[0] in _TABLES_OF_NAMES
         if not rest and not holds_names and not _holds_numbers_by_name(path):
             for twin in _REPLACES.get(head, ()):
                 table.pop(twin, None)

@@ -72,8 +72,6 @@ def read(grid: Grid) -> tuple[dict[str, Any], Origins]:
 
 
 def _place(label: str, origin: str) -> tuple[Place, Kind]:
-    if (key := _SPELLINGS.get(squashed(label), "")) in KEYS:
-        return tuple(key.split(".")), KEYS[key]
     *outer, inner = label.split(".", 2)
     if (key := _SPELLINGS.get(squashed("".join(outer)), "")) in KEYS:
         place, kind = tuple(key.split(".")), KEYS[key]
@@ -85,6 +83,9 @@ def _place(label: str, origin: str) -> tuple[Place, Kind]:
                 return (*place, position), cells.LIST_OF[kind]
             if kind is Kind.TABLES and field in FORMATION_KEYS:
                 return (*place, position, field), FORMATION_KEYS[field]
+    # Whole keys come second, since squashing would drop a task's name that is all punctuation.
+    if (key := _SPELLINGS.get(squashed(label), "")) in KEYS:
+        return tuple(key.split(".")), KEYS[key]
     if not label:
         raise InputError(f"{origin}: the key is missing")
     if (table := squashed(label.partition(".")[0])) in ("tasks", "specialties"):
