@@ -10,19 +10,48 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .blocks.bounding import bounding_model as bounding_model
+    from .blocks.bounding import structure_model as structure_model
+    from .blocks.concurrent import concurrent_model as concurrent_model
+    from .blocks.exclusion import exclude as exclude
     from .errors import InfeasibleError as InfeasibleError
     from .errors import InputError as InputError
     from .errors import Interrupted as Interrupted
     from .errors import LimitError as LimitError
     from .errors import MaintopError as MaintopError
     from .errors import SolverError as SolverError
+    from .generators.sets import Sets as Sets
+    from .generators.sets import generate as generate
+    from .methods.inspection import inspect as inspect
+    from .methods.solve import solve as solve
+    from .problem.formats import convert as convert
     from .problem.formats import load as load
+    from .problem.formats import save as save
     from .problem.schema import Problem as Problem
+    from .results.outcome import Outcome as Outcome
+    from .results.result import Result as Result
+    from .results.storage import load_result as load_result
 
 _PUBLIC = {
-    "errors": ("InfeasibleError", "InputError", "Interrupted", "LimitError", "MaintopError"),
-    "problem.formats": ("load",),
+    "errors": (
+        "InfeasibleError",
+        "InputError",
+        "Interrupted",
+        "LimitError",
+        "MaintopError",
+        "SolverError",
+    ),
+    "problem.formats": ("convert", "load", "save"),
     "problem.schema": ("Problem",),
+    "generators.sets": ("Sets", "generate"),
+    "blocks.bounding": ("bounding_model", "structure_model"),
+    "blocks.concurrent": ("concurrent_model",),
+    "blocks.exclusion": ("exclude",),
+    "results.outcome": ("Outcome",),
+    "results.result": ("Result",),
+    "results.storage": ("load_result",),
+    "methods.inspection": ("inspect",),
+    "methods.solve": ("solve",),
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOME)

@@ -3,9 +3,12 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from math import inf
+from threading import Event, Thread
 from time import perf_counter
+from typing import Any, TypeVar
 
 Progress = Callable[[str], None]
+T = TypeVar("T")
 
 
 class OutOfTime(Exception):
@@ -28,9 +31,41 @@ class Watch:
         if perf_counter() > self._deadline:
             raise OutOfTime
 
+    def allow(self, seconds: float) -> None:
+        """Leave at least this long, to wrap up what has been found."""
+        self._deadline = max(self._deadline, perf_counter() + seconds)
+
     def say(self, message: str) -> None:
         if self._progress is not None:
             self._progress(message)
+
+    def wait_for(self, work: Callable[[], T], cancel: Callable[[], None] | None = None) -> T:
+        """Run foreign code in a thread, so that Ctrl-C and the time limit are noticed meanwhile.
+
+        ``cancel`` asks the work to stop. Work that does not stop within a second is left behind.
+        """
+        ended: dict[str, Any] = {}
+        done = Event()
+
+        def run() -> None:
+            try:
+                ended["value"] = work()
+            except BaseException as error:
+                ended["error"] = error
+            done.set()
+
+        try:
+            Thread(target=run, daemon=True).start()
+            while not done.wait(0.05):
+                self.check()
+        except BaseException:
+            if cancel is not None:
+                cancel()
+                done.wait(1)
+            raise
+        if "error" in ended:
+            raise ended["error"]
+        return ended["value"]
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -44,7 +79,7 @@ class Watch:
     def _switch(self, name: str | None) -> str | None:
         now, previous = perf_counter(), self._phase
         if previous is not None:
-            self.seconds[previous] += now - self._since
+            self.seconds[previous] = self.seconds.get(previous, 0.0) + now - self._since
         self._phase, self._since = name, now
         return previous
 

@@ -1,7 +1,7 @@
 """Numbers and lists as they appear in messages."""
 
 from collections.abc import Mapping
-from math import log10
+from math import ceil, floor, log10
 
 
 def count(number: int) -> str:
@@ -30,3 +30,12 @@ def memory(size: int) -> str:
 
 def staff(headcounts: Mapping[str, int]) -> str:
     return ", ".join(f"{people} {specialty}" for specialty, people in headcounts.items())
+
+
+def at_most(bound: float) -> str:
+    """An upper bound to six decimals, rounded up so that it stays true."""
+    return f"{ceil(bound * 1e6) / 1e6:.6f}"
+
+
+def at_least(bound: float) -> str:
+    return f"{floor(bound * 1e6) / 1e6:.6f}"

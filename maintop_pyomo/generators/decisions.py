@@ -117,7 +117,7 @@ class Decisions:
         idling: bool = False,
         watch: Watch = UNLIMITED,
     ) -> None:
-        self.space = space
+        self.space, self.watch = space, watch
         chooser = Chooser(space.network.problem, structures, idling)
         self.kinds = chooser.kinds
         thesis_numbers = all(len(kinds) == 1 for kinds in chooser.kinds_of_task)
@@ -174,6 +174,12 @@ class Decisions:
     def allowed(self, structure: Structure) -> np.ndarray:
         """The columns of D_gi, ascending; the first of each state is the greedy decision."""
         return self._allowed[structure.number]
+
+    def allows(self, structure: Structure) -> np.ndarray:
+        """For each column, whether it is in D_gi."""
+        mask = np.zeros(len(self), dtype=bool)
+        mask[self.allowed(structure)] = True
+        return mask
 
     def greedy(self, columns: np.ndarray) -> np.ndarray:
         """The first of these ascending columns in each state."""

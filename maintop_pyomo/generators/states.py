@@ -6,6 +6,8 @@ the end of an operation can lead to a higher one.
 """
 
 from collections.abc import Iterator
+from functools import reduce
+from operator import add
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -163,6 +165,30 @@ class StateSpace:
         """n_0 in every state."""
         return np.repeat(self.bands.operating, np.diff(self.bands.start))
 
+    @property
+    def sortie_rates(self) -> np.ndarray:
+        """For each band, the operations that end per machine of the fleet per day."""
+        problem, sizes = self.network.problem, np.array([group.size for group in self.groups])
+        ended = self.groups_operating @ (sizes * self.network.end_rates)
+        return ended * problem.units_per_day / problem.machines
+
+    def by_band(self, probabilities: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(probabilities, self.bands.start[:-1])
+
+    def backlog(self) -> np.ndarray:
+        """The tasks pending in every state, over all machines. Each repair takes off one."""
+        sizes = np.bitwise_count(self.network.pending)
+        # Sorting 16-bit numbers is several times faster.
+        most = int(sizes.max()) * self.network.problem.machines
+        sizes = sizes.astype(np.uint16 if most < 2**16 else np.uint32)
+        columns = zip(self.placements.station.T, self.placements.count.T, strict=True)
+        total = reduce(add, (sizes[station] * count for station, count in columns))
+        return np.concatenate([total[part] for part in self.placements_by_band()])
+
+    def placements_by_band(self) -> list[slice]:
+        start, shift = self.bands.start, self.bands.shift
+        return list(map(slice, start[:-1] - shift, start[1:] - shift))
+
     def number(self, seating: Seating, stations: list[int]) -> int | None:
         """The state with this seating and one machine at each listed station, if there is one."""
         band = self._band_of.get(seating)
@@ -179,6 +205,14 @@ class StateSpace:
         machines = self.placements.count[placement[row], column].astype(np.int64)
         order = np.lexsort((jobs.priority[job], row[owner]))
         return row[owner][order], job[order], machines[owner][order]
+
+    def pending_tasks(self, states: np.ndarray) -> np.ndarray:
+        """For each state and task, the machines for which the task is pending."""
+        placement = self.placement(states)
+        pending = self.network.pending[self.placements.station[placement]]
+        counts = self.placements.count[placement]
+        tasks = range(len(self.network.tasks.names))
+        return np.column_stack([((pending >> m & 1) * counts).sum(axis=1) for m in tasks])
 
     def repairs(
         self, states: np.ndarray, job: np.ndarray

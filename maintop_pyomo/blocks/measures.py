@@ -1,0 +1,99 @@
+"""Named expressions for what the fleet and the staff do, which the reward and edits draw on."""
+
+from collections.abc import Sequence
+
+import pyomo.environ as pyo
+
+from ..generators.terms import Terms
+from .cross_training import add_cross_training
+from .formations import add_formations
+from .lookups import Assignments, Headcounts, Undefined
+from .sums import weighted
+
+
+def add_reward(block: pyo.Block, terms: Terms) -> None:
+    """State the objective of 2.21 and 2.26, or of 4.1 with formations::
+
+    operating = sum over i, k of n_0(i) p[i, k]
+    reward = operating
+    """
+    if terms.problem.operation.formations:
+        add_formations(block, terms)
+        block.operating = pyo.Expression(expr=block.formations.operating)
+    else:
+        block.operating = pyo.Expression(expr=weighted(list(block.p.values()), terms.operating))
+    block.reward = pyo.Expression(expr=block.operating)
+
+
+def add_measures(block: pyo.Block, terms: Terms, specialties: Sequence[str]) -> None:
+    """State the measures of the fleet. They add no row and no column to the LP::
+
+    probability[i] = sum over k of p[i, k]
+    at_least[n]    = sum over i with n_0(i) >= n of probability[i]
+    needing[m]     = expected machines with task m pending
+    in_work[m]     = expected crews at work on task m
+    waiting[m]     = needing[m] - in_work[m]
+    sortie_rate    = operations ended per machine per day
+    """
+    problem, p = terms.problem, list(block.p.values())
+    block.problem = problem
+    block.tasks = pyo.Set(initialize=list(problem.tasks))
+    block.specialties = pyo.Set(initialize=specialties)
+    block.assignments = Assignments(terms)
+    in_state, machines_needing, crews_on = terms.in_state, terms.needing, terms.in_work
+
+    @block.Expression(block.states)
+    def probability(block: pyo.Block, i: int) -> pyo.Expression:
+        return weighted(p, in_state[i])
+
+    @block.Expression(range(problem.machines + 1))
+    def at_least(block: pyo.Block, n: int) -> pyo.Expression:
+        return weighted(p, terms.at_least(n))
+
+    @block.Expression(block.tasks)
+    def needing(block: pyo.Block, m: str) -> pyo.Expression:
+        return weighted(p, machines_needing[m])
+
+    @block.Expression(block.tasks)
+    def in_work(block: pyo.Block, m: str) -> pyo.Expression:
+        return weighted(p, crews_on[m])
+
+    @block.Expression(block.tasks)
+    def waiting(block: pyo.Block, m: str) -> pyo.Expression:
+        return block.needing[m] - block.in_work[m]
+
+    if problem.operation.formations:
+        ended = sum(b * block.formations.operations[b] for b in block.formations.sizes)
+    else:
+        ended = float(terms.network.end_rates[0]) * block.operating
+    block.sortie_rate = pyo.Expression(expr=ended * problem.units_per_day / problem.machines)
+    _add_staff(block, terms)
+
+
+def _add_staff(block: pyo.Block, terms: Terms) -> None:
+    """State the measures of the staff, with a_m the crew of task m::
+
+    assigned[y, m] = a_m in_work[m] if y is employed for m; with cross-training, lead + assist
+    busy[y]        = sum over m of assigned[y, m]
+    """
+    problem, structure = terms.problem, terms.structure
+    if structure is None:
+        for name in ("headcount", "cost", "assigned", "busy", "cross_training"):
+            setattr(block, name, Undefined(name))
+        return
+    block.headcount = Headcounts(block.specialties, structure.staff)
+    block.cost = structure.cost
+    if problem.cross_training:
+        add_cross_training(block, terms)
+
+    @block.Expression(block.specialties, block.tasks)
+    def assigned(block: pyo.Block, y: str, m: str) -> pyo.Expression:
+        if problem.cross_training:
+            return block.cross_training.lead[y, m] + block.cross_training.assist[y, m]
+        if block.headcount[y] and m in problem.specialty(y).tasks:
+            return problem.tasks[m].crew * block.in_work[m]
+        return 0
+
+    @block.Expression(block.specialties)
+    def busy(block: pyo.Block, y: str) -> pyo.Expression:
+        return sum(block.assigned[y, m] for m in block.tasks) if block.headcount[y] else 0

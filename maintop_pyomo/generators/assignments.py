@@ -1,0 +1,56 @@
+"""Decisions as people read them: who works on which task of which machines."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import words
+from .crews import Crew
+from .network import Network
+
+
+class Assignment(NamedTuple):
+    """``crews`` machines at ``station``, which need the ``pending`` tasks, each get one crew."""
+
+    station: int
+    pending: tuple[str, ...]
+    task: str
+    crews: int
+    people: dict[str, int]
+    """Over all these crews, by specialty."""
+
+    def __str__(self) -> str:
+        machines = f"{self.crews} machines" if self.crews > 1 else ""
+        needs = f"needing {'+'.join(self.pending)}" if self.pending != (self.task,) else ""
+        which = " ".join(filter(None, (machines, needs)))
+        who = words.staff(self.people).replace(", ", " and ")
+        return f"{who} on {self.task}" + (f" ({which})" if which else "")
+
+
+def assignments(
+    network: Network, crews: Sequence[Crew], entries: np.ndarray, decisions: int
+) -> list[tuple[Assignment, ...]]:
+    """The assignments of each decision, in greedy order.
+
+    ``entries`` has the rows: decision, job, position in ``crews``, number of crews.
+    """
+    found: list[list[Assignment]] = [[] for _ in range(decisions)]
+    known: dict[tuple[int, int, int], Assignment] = {}
+    order = np.lexsort((entries[2], network.jobs.priority[entries[1]]))
+    for decision, job, kind, count in entries[:, order].T.tolist():
+        if (job, kind, count) not in known:
+            station, crew = int(network.jobs.station[job]), crews[kind]
+            known[job, kind, count] = Assignment(
+                station,
+                network.tasks.named(int(network.pending[station])),
+                network.tasks.names[crew.task],
+                count,
+                {name: people * count for name, people in crew.members},
+            )
+        found[decision].append(known[job, kind, count])
+    return list(map(tuple, found))
+
+
+def in_words(decision: Sequence[Assignment]) -> str:
+    return "; ".join(map(str, decision)) or "no one works"

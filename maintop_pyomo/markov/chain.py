@@ -1,0 +1,190 @@
+"""The Markov chain of one policy: its gain and relative values (2.20), and its probabilities.
+
+Every repair leads to a lower state. So once the value of ending an operation is known in each
+state, one pass in state order gives all relative values. GMRES therefore works on a short vector,
+the *outlook*: the gain in place 0, and in place i the sum over the ends of operations in state i
+of rate times relative value. Only the first states, those with a machine operating, have ends.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, SuperLU, gmres, splu
+
+from ..errors import SolverError
+from ..generators.states import StateSpace
+from ..watch import UNLIMITED, Watch
+
+RESTART = 40
+_WIDEST_FACTORED_BAND = 6_000
+_MOST_FACTORED_STATES = 2_000_000
+
+
+def outlook_size(space: StateSpace) -> int:
+    return int(space.bands.start[np.flatnonzero(space.bands.end_total)[-1] + 1])
+
+
+class Chain(ABC):
+    """Subclasses hold the transitions and make the passes. The relative value of state 0 is 0."""
+
+    def __init__(self, space: StateSpace, watch: Watch = UNLIMITED) -> None:
+        self.space, self.watch = space, watch
+        self.head = outlook_size(space)
+        self.values = np.zeros(space.size)
+        """The relative values from the latest pass."""
+        self._factor = False
+
+    @abstractmethod
+    def sweep(self, outlook: np.ndarray, rewarded: bool = True) -> np.ndarray:
+        """Set ``values`` from an outlook, and return the outlook that they give."""
+
+    @abstractmethod
+    def outlook_of(self, values: np.ndarray, rewarded: bool = True) -> np.ndarray: ...
+
+    @abstractmethod
+    def flow(self, head: np.ndarray) -> np.ndarray:
+        """All probabilities that balance, given those from which operations end."""
+
+    @abstractmethod
+    def rates(self) -> sparse.csr_array:
+        """r_ij for j other than i."""
+
+    def settle(self, outlook: np.ndarray, residual: np.ndarray, tolerance: float) -> np.ndarray:
+        """Correct an outlook, whose sweep changed it by ``residual``, to about this tolerance."""
+        reduction = min(tolerance / max(np.abs(residual).max(), tolerance), 0.5)
+        step = self._iterate(lambda x: x - self.sweep(x, False), residual, reduction)
+        if step is not None:
+            return outlook + step
+        matrix = bordered(self.rates())
+        solution = refined(
+            matrix, self.watch.wait_for(lambda: factor(matrix)), -self.space.operating
+        )
+        solution[0] = 0
+        return self.outlook_of(solution)
+
+    def evaluate(self, outlook: np.ndarray | None = None, tolerance: float = 1e-12) -> np.ndarray:
+        """The outlook of this policy, with ``values`` to match. Place 0 is the gain."""
+        outlook = np.zeros(self.head) if outlook is None else outlook
+        outlook = self.settle(outlook, self.sweep(outlook) - outlook, tolerance)
+        self.sweep(outlook)
+        return outlook
+
+    def stationary(self) -> np.ndarray:
+        def imbalance(head: np.ndarray) -> np.ndarray:
+            flowed = self.flow(head)
+            difference = head - flowed[: self.head]
+            difference[0] += flowed.sum()
+            return difference
+
+        head = self._iterate(imbalance, np.eye(1, self.head)[0], 1e-13)
+        if head is None:
+            return self.watch.wait_for(lambda: stationary_by_factoring(self.rates()))
+        probabilities = self.flow(np.maximum(head, 0))
+        return probabilities / probabilities.sum()
+
+    def _iterate(
+        self, apply: Callable[[np.ndarray], np.ndarray], target: np.ndarray, reduction: float
+    ) -> np.ndarray | None:
+        """GMRES, or None if factoring is the better way.
+
+        Long queues in heavy traffic stall GMRES. They go with few stations, whose factors are thin.
+        """
+        if self._factor:
+            return None
+        operator = LinearOperator((self.head, self.head), matvec=apply, dtype=float)
+        cycles = 3 if self._can_factor else 50
+        solution, unfinished = gmres(
+            operator, target, rtol=max(reduction, 1e-14), restart=RESTART, maxiter=cycles
+        )
+        self._factor = bool(unfinished) and self._can_factor
+        return None if self._factor else solution
+
+    @cached_property
+    def _can_factor(self) -> bool:
+        widest = np.diff(self.space.bands.start).max()
+        return widest <= _WIDEST_FACTORED_BAND and self.space.size <= _MOST_FACTORED_STATES
+
+
+def bordered(rates: sparse.csr_array) -> sparse.csc_array:
+    """The matrix of equations 2.20, with the gain in the place of the first relative value."""
+    generator = (rates - sparse.diags_array(rates.sum(axis=1))).tocsc()
+    gain = sparse.csc_array(-np.ones((rates.shape[0], 1)))
+    return sparse.hstack([gain, generator[:, 1:]], format="csc")
+
+
+def factor(matrix: sparse.csc_array) -> SuperLU:
+    try:
+        return splu(matrix)
+    except RuntimeError:
+        raise SolverError(
+            "a policy splits into closed classes, so it has no single value"
+        ) from None
+
+
+def refined(
+    matrix: sparse.csc_array, factors: SuperLU, target: np.ndarray, transposed: bool = False
+) -> np.ndarray:
+    side = "T" if transposed else "N"
+    solution = factors.solve(target, side)
+    return solution + factors.solve(target - (matrix.T if transposed else matrix) @ solution, side)
+
+
+def stationary_by_factoring(rates: sparse.csr_array) -> np.ndarray:
+    matrix = bordered(rates)
+    solution = refined(matrix, factor(matrix), -np.eye(1, rates.shape[0])[0], transposed=True)
+    probabilities = np.maximum(solution, 0)
+    return probabilities / probabilities.sum()
+
+
+def split(
+    space: StateSpace, states: np.ndarray, rates: sparse.csr_array
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The rates out of these states as those of repairs and those of the ends of operations."""
+    backlog = space.backlog()
+    is_repair = backlog[rates.indices] < np.repeat(backlog[states], np.diff(rates.indptr))
+    repairs, ends = rates.copy(), rates.copy()
+    repairs.data[~is_repair] = ends.data[is_repair] = 0
+    repairs.eliminate_zeros()
+    ends.eliminate_zeros()
+    return repairs, ends
+
+
+class SparseChain(Chain):
+    """A chain held as a SciPy matrix, for models small enough to need no compiled code."""
+
+    def __init__(
+        self, space: StateSpace, rates: sparse.csr_array, watch: Watch = UNLIMITED
+    ) -> None:
+        super().__init__(space, watch)
+        self._rates = rates
+        self._reward = space.operating
+        repairs, ends = split(space, np.arange(space.size), rates)
+        self._up = ends[: self.head]
+        exits = rates.sum(axis=1)
+        # A state that nothing leaves, as idling allows, has no place in a sweep.
+        self._factor = bool((exits == 0).any())
+        down = sparse.diags_array(np.where(exits == 0, 1, exits)) - repairs
+        self._down = splu(down.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, relax=1)
+
+    def sweep(self, outlook: np.ndarray, rewarded: bool = True) -> np.ndarray:
+        self.watch.check()
+        known = self._reward * rewarded - outlook[0]
+        known[: self.head] += outlook
+        known[0] = 0
+        self.values = self._down.solve(known)
+        return self.outlook_of(self.values, rewarded)
+
+    def outlook_of(self, values: np.ndarray, rewarded: bool = True) -> np.ndarray:
+        outlook = self._up @ values
+        outlook[0] += self._reward[0] * rewarded
+        return outlook
+
+    def flow(self, head: np.ndarray) -> np.ndarray:
+        self.watch.check()
+        return self._down.solve(self._up.T @ head, "T")
+
+    def rates(self) -> sparse.csr_array:
+        return self._rates

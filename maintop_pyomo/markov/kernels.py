@@ -1,0 +1,441 @@
+"""Compiled passes over the states. They allocate nothing and release the interpreter lock.
+
+A decision is a row of ``codes`` (see Codebook) beside a row of ``targets``, the states that the
+jobs lead to. Where a finished machine draws a formation, the target is ``~placement``.
+
+All kernels share this file because Numba's cache does not notice a change in another.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from ..generators.states import Bands
+from .roster import Roster, Scratch
+
+Array = np.ndarray
+_EPSILON = 2.3e-16
+
+
+class Moves(NamedTuple):
+    """The tables of Placements and Jobs that say where a repair leads."""
+
+    station: Array
+    count: Array
+    without: Array
+    grown: Array
+    job_start: Array
+    job_station: Array
+    job_target: Array
+
+
+def _kernel(function: Callable[..., Any]) -> Any:
+    # Without Numba's runtime, passing arrays between kernels counts no references.
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder can be written to, so each process compiles afresh
+        return numba.njit(**options)(function)
+
+
+def _inline(function: Callable[..., Any]) -> Any:
+    return numba.njit(error_model="numpy", _nrt=False, forceinline=True)(function)
+
+
+@_inline
+def _band_of(bands: Bands, state: int, band: int) -> int:
+    if state < bands.start[band]:
+        band = 0
+    while state >= bands.start[band + 1]:
+        band += 1
+    return band
+
+
+@_inline
+def _target(bands: Bands, band: int, station: int, placement: int) -> int:
+    if station != 0:
+        return placement + bands.shift[band]
+    first = bands.finish_start[band]
+    if bands.finish_start[band + 1] == first + 1:
+        return placement + bands.finish_shift[first]
+    return -1 - placement
+
+
+@_inline
+def _value_at(bands: Bands, band: int, target: int, values: Array) -> float:
+    if target >= 0:
+        return values[np.uint32(target)]
+    value = 0.0
+    for draw in range(bands.finish_start[band], bands.finish_start[band + 1]):
+        value += bands.finish_share[draw] * values[bands.finish_shift[draw] - 1 - target]
+    return value
+
+
+@_inline
+def _follow(
+    bands: Bands, band: int, state: int, codes: Array, targets: Array, weights: Array, values: Array
+) -> tuple[float, float]:
+    """For the decision in a state, the sum of rate times value reached, and the sum of rates."""
+    reached, rate = 0.0, 0.0
+    row = np.uint64(state)
+    for column in range(codes.shape[1]):
+        code = np.uint32(codes[row, np.uint64(column)])
+        if code == 0:
+            break
+        reached += weights[code] * _value_at(bands, band, targets[row, np.uint64(column)], values)
+        rate += weights[code]
+    return reached, rate
+
+
+@_kernel
+def sweep(
+    first: int,
+    last: int,
+    bands: Bands,
+    codes: Array,
+    targets: Array,
+    weights: Array,
+    outlook: Array,
+    rewarded: float,
+    values: Array,
+) -> None:
+    """Relative values under a fixed policy."""
+    band = 0
+    for state in range(max(first, 1), last):
+        band = _band_of(bands, state, band)
+        known = rewarded * bands.operating[band] - outlook[0]
+        if state < len(outlook):
+            known += outlook[state]
+        reached, rate = _follow(bands, band, state, codes, targets, weights, values)
+        values[state] = (known + reached) * (1 / (rate + bands.end_total[band]))
+
+
+@_kernel
+def look_ahead(first: int, last: int, bands: Bands, values: Array, outlook: Array) -> None:
+    """For each state, the sum over the ends of operations of rate times value reached."""
+    band = 0
+    for state in range(first, last):
+        band = _band_of(bands, state, band)
+        rates = bands.end_rate[bands.end_start[band] : bands.end_start[band + 1]]
+        row = bands.end_target[
+            bands.target_start[band] + (state - bands.start[band]) * len(rates) :
+        ]
+        even, odd = 0.0, 0.0
+        for end in range(0, len(rates) - 1, 2):
+            even += rates[np.uint64(end)] * values[np.uint32(row[np.uint64(end)])]
+            odd += rates[np.uint64(end + 1)] * values[np.uint32(row[np.uint64(end + 1)])]
+        if len(rates) % 2:
+            even += rates[-1] * values[row[len(rates) - 1]]
+        outlook[state] = even + odd
+
+
+@_kernel
+def flow_up(first: int, last: int, bands: Bands, head: Array, inflow: Array) -> None:
+    """Add the flow from the ends of operations."""
+    band = 0
+    for state in range(first, last):
+        band = _band_of(bands, state, band)
+        rates = bands.end_rate[bands.end_start[band] : bands.end_start[band + 1]]
+        row = bands.end_target[
+            bands.target_start[band] + (state - bands.start[band]) * len(rates) :
+        ]
+        chance = head[state]
+        for end in range(len(rates)):
+            inflow[np.uint32(row[end])] += rates[end] * chance
+
+
+@_kernel
+def flow_down(
+    first: int, last: int, bands: Bands, codes: Array, targets: Array, weights: Array, inflow: Array
+) -> None:
+    """From the last state to the first, turn inflow into probability and pass it on by repairs."""
+    band = len(bands.operating) - 1
+    for state in range(last - 1, first - 1, -1):
+        while state < bands.start[band]:
+            band -= 1
+        rate, used = bands.end_total[band], 0
+        while used < codes.shape[1] and codes[state, used] != 0:
+            rate += weights[np.uint32(codes[state, used])]
+            used += 1
+        chance = inflow[state] * (1 / rate)
+        inflow[state] = chance
+        for column in range(used):
+            target, amount = (
+                targets[state, column],
+                weights[np.uint32(codes[state, column])] * chance,
+            )
+            if target >= 0:
+                inflow[np.uint32(target)] += amount
+            else:
+                for draw in range(bands.finish_start[band], bands.finish_start[band + 1]):
+                    reached = bands.finish_shift[draw] - 1 - target
+                    inflow[reached] += bands.finish_share[draw] * amount
+
+
+@_kernel
+def link(
+    first: int, last: int, bands: Bands, moves: Moves, codes: Array, per_job: int, targets: Array
+) -> None:
+    """Fill in the targets of a policy that is given by its codes."""
+    band = 0
+    for state in range(first, last):
+        band = _band_of(bands, state, band)
+        placement = state - bands.shift[band]
+        for column in range(codes.shape[1]):
+            if codes[state, column] == 0:
+                break
+            job, place = codes[state, column] // per_job, 0
+            while moves.station[placement, place] != moves.job_station[job]:
+                place += 1
+            station = moves.job_target[job]
+            moved = moves.grown[station, moves.without[placement, place]]
+            targets[state, column] = _target(bands, band, station, moved)
+
+
+@_inline
+def _gather(
+    bands: Bands, band: int, state: int, moves: Moves, staff: Roster, values: Array, room: Scratch
+) -> None:
+    """Sort the pending jobs of a state into classes, each with the value that it leads to."""
+    for c in range(len(staff.class_most)):
+        room.slots[c] = 0
+    placement = np.uint64(state - bands.shift[band])
+    for place in range(moves.station.shape[1]):
+        machines = moves.count[placement, place]
+        if machines == 0:
+            break
+        z, rest = moves.station[placement, place], np.uint32(moves.without[placement, place])
+        for signed_job in range(moves.job_start[z], moves.job_start[np.uint32(z + 1)]):
+            job = np.uint64(signed_job)
+            station, c = moves.job_target[job], np.uint64(staff.job_class[job])
+            target = _target(bands, band, station, moves.grown[np.uint64(station), rest])
+            slot = np.uint64(room.slots[c])
+            room.slots[c] += 1
+            room.job[c, slot], room.target[c, slot] = signed_job, target
+            room.machines[c, slot] = machines
+            room.value[c, slot] = _value_at(bands, band, target, values)
+
+
+@_inline
+def _rank(c: int, level: float, staff: Roster, room: Scratch) -> None:
+    """Order the slots of a class by gain over ``level``, and add up the worth of the best units."""
+    ranked, units = 0, 0
+    for slot in range(room.slots[c]):
+        gain = staff.job_rate[np.uint64(room.job[c, slot])] * (room.value[c, slot] - level)
+        if staff.idling and gain <= 0:
+            continue
+        place = np.uint64(ranked)
+        while place > 0 and room.gain[c, place - np.uint64(1)] < gain:
+            above = place - np.uint64(1)
+            room.gain[c, place], room.rank[c, place] = room.gain[c, above], room.rank[c, above]
+            place = above
+        room.gain[c, place], room.rank[c, place] = gain, slot
+        ranked += 1
+        units += room.machines[c, slot]
+    room.units[c] = units
+    place, left, worth = np.uint64(0), 0, 0.0
+    for unit in range(min(units, staff.class_most[c])):
+        if left == 0:
+            gain, left = room.gain[c, place], room.machines[c, np.uint64(room.rank[c, place])]
+            place += np.uint64(1)
+        worth += gain
+        left -= 1
+        room.worth[c, np.uint64(unit + 1)] = worth
+
+
+@_inline
+def _fitting(way: int, wanted: int, kinds: int, staff: Roster, room: Scratch) -> int:
+    """How many crews of this way, up to ``wanted``, the free people can form."""
+    for y in range(kinds):
+        takes = staff.way_takes[way, y]
+        if takes * wanted > room.free[y]:
+            wanted = np.int64(np.uint32(room.free[y]) // np.uint32(takes))
+    return wanted
+
+
+@_inline
+def _is_maximal(ways: int, kinds: int, staff: Roster, room: Scratch) -> bool:
+    """Whether no job waits that the free people could do."""
+    waits = False
+    for n in range(ways - 1, -1, -1):
+        c = room.way_class[n]
+        if n == ways - 1 or room.way_class[n + 1] != c:
+            waits = room.served[n] + room.count[n] < room.units[c]
+        if waits and _fitting(np.uint64(room.way[n]), 1, kinds, staff, room) > 0:
+            return False
+    return True
+
+
+@_inline
+def _optimism(ways: int, staff: Roster, room: Scratch) -> None:
+    """From each way onward, the most that could be earned in all, and per person."""
+    total, density = 0.0, 0.0
+    for n in range(ways - 1, -1, -1):
+        c = room.way_class[n]
+        if n == ways - 1 or room.way_class[n + 1] != c:
+            most = 0.0
+            for unit in range(min(room.units[c], staff.class_most[c])):
+                most = max(most, room.worth[c, unit + 1])
+            total += most
+            density = max(density, room.worth[c, 1] / staff.class_crew[c])
+        room.later_worth[n], room.later_density[n] = total, density
+
+
+@_inline
+def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
+    """The knapsack of one pool: the best count for each way, among nondominated decisions."""
+    prune = ways > 3
+    if prune:
+        _optimism(ways, staff, room)
+    one, last = np.uint64(1), np.uint64(ways - 1)
+    best, n, descending = -np.inf, np.uint64(0), True
+    room.served[0], room.earned[0] = 0, 0.0
+    while True:
+        way, c, served = np.uint64(room.way[n]), np.uint64(room.way_class[n]), room.served[n]
+        if descending:
+            change = _fitting(way, room.units[c] - served, kinds, staff, room)
+            count = change
+        elif room.count[n] > 0:
+            # Fewer crews of the last way would leave both a job waiting and people to do it.
+            change = -room.count[n] if n == last else -1
+            count = room.count[n] + change
+        elif n == 0:
+            return
+        else:
+            n -= one
+            continue
+        room.count[n], people = count, 0
+        for y in range(kinds):
+            room.free[y] -= change * staff.way_takes[way, y]
+            people += room.free[y]
+        gained = room.worth[c, np.uint64(served + count)] - room.worth[c, np.uint64(served)]
+        earned = room.earned[n] + staff.way_speed[way] * gained
+        if n == last:
+            if descending and earned > best and _is_maximal(ways, kinds, staff, room):
+                best = earned
+                for k in range(ways):
+                    room.best_count[k] = room.count[k]
+            descending = False
+        else:
+            descending = not prune or best < earned + min(
+                room.later_worth[n + one], people * room.later_density[n + one]
+            )
+            if descending:
+                n += one
+                room.earned[n] = earned
+                room.served[n] = served + count if room.way_class[n] == np.int64(c) else 0
+
+
+@_inline
+def _decide(
+    state: int, level: float, staff: Roster, room: Scratch, codes: Array, targets: Array
+) -> tuple[float, float, bool]:
+    """Write the best decision for a state whose value is ``level``.
+
+    Returns its sums as ``_follow`` does, and whether it is the only nondominated decision.
+    """
+    reached, rate, forced = 0.0, 0.0, not staff.idling
+    row, column = np.uint64(state), np.uint64(0)
+    for pool in range(len(staff.pool_classes) - 1):
+        ways, people = 0, 0
+        for signed_class in range(staff.pool_classes[pool], staff.pool_classes[pool + 1]):
+            c = np.uint64(signed_class)
+            if room.slots[c] > 0:
+                _rank(c, level, staff, room)
+                if room.units[c] > 0:
+                    people += room.units[c] * staff.class_crew[c]
+                    for way in range(staff.class_ways[c], staff.class_ways[c + np.uint64(1)]):
+                        room.way[np.uint64(ways)] = way
+                        room.way_class[np.uint64(ways)] = signed_class
+                        ways += 1
+        first = staff.pool_people[pool]
+        kinds = staff.pool_people[pool + 1] - first
+        if kinds == 1 and people <= staff.heads[first]:
+            for n in range(ways):
+                room.best_count[n] = room.units[np.uint64(room.way_class[n])]
+        elif ways > 0:
+            forced = False
+            for y in range(kinds):
+                room.free[y] = staff.heads[first + y]
+            _search(ways, kinds, staff, room)
+
+        place, left, slot = np.uint64(0), 0, np.uint64(0)
+        for n in range(ways):
+            c, count = np.uint64(room.way_class[n]), room.best_count[n]
+            way = room.way[n] - staff.class_ways[c]
+            if way == 0:
+                place, left = np.uint64(0), 0
+            while count > 0:
+                if left == 0:
+                    slot = np.uint64(room.rank[c, place])
+                    place, left = place + np.uint64(1), room.machines[c, slot]
+                crews = min(count, left)
+                code = (room.job[c, slot] * staff.ways + way) * staff.stride + crews
+                codes[row, column], targets[row, column] = code, room.target[c, slot]
+                reached += staff.weights[np.uint64(code)] * room.value[c, slot]
+                rate += staff.weights[np.uint64(code)]
+                column, count, left = column + np.uint64(1), count - crews, left - crews
+    for rest in range(np.int64(column), codes.shape[1]):
+        codes[row, np.uint64(rest)] = 0
+    return reached, rate, forced
+
+
+@_inline
+def _best_single_job(known: float, staff: Roster, room: Scratch) -> float:
+    level = -np.inf
+    for c in range(len(staff.class_most)):
+        for slot in range(room.slots[c]):
+            level = max(level, room.value[c, slot] + known / staff.job_rate[room.job[c, slot]])
+    return level
+
+
+@_kernel
+def improve(
+    states: Array,
+    bands: Bands,
+    moves: Moves,
+    staff: Roster,
+    room: Scratch,
+    outlook: Array,
+    has_policy: bool,
+    slack: float,
+    values: Array,
+    codes: Array,
+    targets: Array,
+) -> float:
+    """Give each state its best decision and the value that follows, from those of lower states.
+
+    A state's value is the root of a convex, piecewise linear function, which Newton's method finds
+    with a knapsack per step. Returns the largest error left in any state's optimality equation.
+    """
+    band, error = 0, 0.0
+    for state in states:
+        band = _band_of(bands, state, band)
+        known, ending = bands.operating[band] - outlook[0], bands.end_total[band]
+        if state < len(outlook):
+            known += outlook[state]
+        _gather(bands, band, state, moves, staff, values, room)
+        level = values[state]
+        if has_policy:
+            reached, rate = _follow(bands, band, state, codes, targets, staff.weights, values)
+            level = (known + reached) / (rate + ending)
+        missed = np.inf
+        for _ in range(60):
+            reached, rate, forced = _decide(state, level, staff, room, codes, targets)
+            if rate + ending == 0:  # idling at so high a level would stay here for ever
+                level = _best_single_job(min(known, -slack), staff, room)
+                continue
+            rounding = _EPSILON * (abs(known) + abs(reached))
+            if forced:
+                level, missed = (known + reached) / (rate + ending), rounding
+                break
+            residual = abs(known + reached - (rate + ending) * level)
+            if residual <= slack + 4 * rounding:
+                missed = residual + rounding
+                break
+            level = (known + reached) / (rate + ending)
+        values[state] = level
+        error = max(error, missed)
+    return error

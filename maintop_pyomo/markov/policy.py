@@ -1,0 +1,132 @@
+"""An assignment policy for one staff: in each state, which crews work on which jobs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..generators.crews import crews
+from ..generators.network import Network
+from ..generators.states import StateSpace, Work, ranges
+
+_CHUNK = 100_000
+
+
+class Codebook:
+    """One integer for "so many crews of this kind do this job". 0 means nothing.
+
+    Saved results hold these codes, so their layout is part of that format.
+    """
+
+    def __init__(self, network: Network, staff: Mapping[str, int]) -> None:
+        self.network, self.staff = network, dict(staff)
+        self.crews = crews(network.problem, staff)
+        tasks = [crew.task for crew in self.crews]
+        self.first_crew = np.searchsorted(tasks, np.arange(len(network.tasks.names) + 1))
+        self.ways = int(np.diff(self.first_crew).max())
+        """The most kinds of crew that any task has."""
+        self.stride = network.problem.machines + 1
+
+    def encode(self, job: np.ndarray, crew: np.ndarray, count: np.ndarray) -> np.ndarray:
+        way = crew - self.first_crew[self.network.jobs.task[job]]
+        return (job * self.ways + way) * self.stride + count
+
+    def decode(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Jobs, positions in ``crews``, and counts."""
+        option, count = np.divmod(codes, self.stride)
+        job, way = np.divmod(option, self.ways)
+        return job, self.first_crew[self.network.jobs.task[job]] + way, count
+
+    def rate(self, job: np.ndarray, crew: np.ndarray) -> np.ndarray:
+        """The rate of one crew on a job."""
+        rates = np.array([crew.rate for crew in self.crews])
+        return rates[crew] * self.network.pace[self.network.jobs.station[job]]
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The transition rate of every code. Codes that cannot occur hold an arbitrary one."""
+        job, crew, _ = self.decode(np.arange(len(self.network.jobs.task) * self.ways) * self.stride)
+        rates = self.rate(job, np.minimum(crew, len(self.crews) - 1))
+        return np.outer(rates, np.arange(self.stride)).ravel()
+
+    @cached_property
+    def people(self) -> np.ndarray:
+        """The members of each crew, with a column for each specialty of the staff."""
+        return np.array([[dict(crew.members).get(y, 0) for y in self.staff] for crew in self.crews])
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """``codes`` has a row for each decision, padded with 0.
+
+    A randomised policy lists the ``state`` (ascending) and ``chance`` of each row. Otherwise both
+    are None, and row i is the decision of state i.
+    """
+
+    space: StateSpace
+    book: Codebook
+    codes: np.ndarray
+    state: np.ndarray | None = None
+    chance: np.ndarray | None = None
+
+    def rows(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The decisions in these states: their rows, positions in ``states`` and chances."""
+        if self.state is None or self.chance is None:
+            return states, np.arange(len(states)), np.ones(len(states))
+        rows, owner = ranges(
+            np.searchsorted(self.state, states), np.searchsorted(self.state, states, side="right")
+        )
+        return rows, owner, self.chance[rows]
+
+    def work(self, states: np.ndarray) -> tuple[Work, np.ndarray]:
+        """The expected crews at work in these states, and the kind of crew in each entry."""
+        rows, owner, chance = self.rows(states)
+        codes = self.codes[rows]
+        row, column = np.nonzero(codes)
+        job, crew, count = self.book.decode(codes[row, column])
+        return Work(owner[row], job, count * chance[row], self.book.rate(job, crew)), crew
+
+
+def chunks(size: int) -> Iterator[np.ndarray]:
+    """The states in pieces small enough for their transitions to be listed."""
+    for first in range(0, size, _CHUNK):
+        yield np.arange(first, min(first + _CHUNK, size))
+
+
+def padded(row: np.ndarray, codes: np.ndarray, rows: int) -> np.ndarray:
+    """Codes with ascending row numbers, as a table."""
+    column = np.arange(len(row)) - np.searchsorted(row, row)
+    table = np.zeros((rows, column.max(initial=0) + 1), dtype=np.int32)
+    table[row, column] = codes
+    return table
+
+
+def greedy_policy(space: StateSpace, staff: Mapping[str, int]) -> Policy:
+    """People go to the jobs from left to right in Table 2.1, the fastest crews first."""
+    book = Codebook(space.network, staff)
+    parts = [_greedy_codes(space, book, states) for states in chunks(space.size)]
+    width = max(part.shape[1] for part in parts)
+    codes = np.concatenate([np.pad(part, ((0, 0), (0, width - part.shape[1]))) for part in parts])
+    return Policy(space, book, codes)
+
+
+def _greedy_codes(space: StateSpace, book: Codebook, states: np.ndarray) -> np.ndarray:
+    row, job, machines = space.pending_jobs(states)
+    turn, task = np.arange(len(row)) - np.searchsorted(row, row), space.network.jobs.task[job]
+    free = np.tile(list(book.staff.values()), (len(states), 1))
+    rows, codes = [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=np.int64)]
+    for position in range(turn.max(initial=-1) + 1):
+        now = np.flatnonzero(turn == position)
+        for way in range(book.ways):
+            now = now[book.first_crew[task[now]] + way < book.first_crew[task[now] + 1]]
+            crew = book.first_crew[task[now]] + way
+            takes = book.people[crew]
+            room = np.where(takes > 0, free[row[now]] // np.maximum(takes, 1), book.stride)
+            count = np.minimum(room.min(axis=1), machines[now])
+            free[row[now]] -= count[:, None] * takes
+            machines[now] -= count
+            rows.append(row[now][count > 0])
+            codes.append(book.encode(job[now], crew, count)[count > 0])
+    order = np.argsort(np.concatenate(rows), kind="stable")
+    return padded(np.concatenate(rows)[order], np.concatenate(codes)[order], len(states))

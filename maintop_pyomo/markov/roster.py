@@ -1,0 +1,129 @@
+"""A staff as the arrays that the compiled kernels read.
+
+Tasks that take the same people at the same relative speeds form a *class*: to the staff they are
+one kind of demand. A *way* is one kind of crew for a class. Without cross-training, a class is the
+tasks of one specialty with one crew size, and has one way.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..generators.crews import pools
+from .policy import Codebook
+
+
+class Roster(NamedTuple):
+    heads: np.ndarray
+    """People by specialty; those of pool p are ``pool_people[p]:pool_people[p + 1]``."""
+    pool_people: np.ndarray
+    pool_classes: np.ndarray
+    class_ways: np.ndarray
+    class_most: np.ndarray
+    """The most crews of a class that the pool could form."""
+    class_crew: np.ndarray
+    way_takes: np.ndarray
+    """People by specialty, counted from the first of the pool."""
+    way_speed: np.ndarray
+    """The rate as a share of that of the class's first and fastest way."""
+    job_class: np.ndarray
+    job_rate: np.ndarray
+    weights: np.ndarray
+    ways: int
+    stride: int
+    idling: bool
+
+
+class Scratch(NamedTuple):
+    """One thread's working space. A *slot* is a job that is pending in the state at hand."""
+
+    slots: np.ndarray
+    job: np.ndarray
+    target: np.ndarray
+    machines: np.ndarray
+    value: np.ndarray
+    gain: np.ndarray
+    rank: np.ndarray
+    units: np.ndarray
+    worth: np.ndarray
+    """``worth[c, n]`` is the gain from the n best units of class c, at full speed."""
+    way: np.ndarray
+    way_class: np.ndarray
+    count: np.ndarray
+    best_count: np.ndarray
+    served: np.ndarray
+    earned: np.ndarray
+    later_worth: np.ndarray
+    later_density: np.ndarray
+    free: np.ndarray
+
+
+def roster(book: Codebook, idling: bool) -> Roster:
+    network = book.network
+    heads: list[int] = []
+    pool_people, pool_classes, class_ways = [0], [0], [0]
+    most, crew_sizes, takes, speeds = [], [], [], []
+    class_of, fastest = [0] * len(network.tasks.names), [0.0] * len(network.tasks.names)
+    for pool in pools(book.staff, book.crews):
+        classes: dict[tuple, list[int]] = {}
+        for task, ways in pool.ways.items():
+            fastest[task] = ways[0][0].rate
+            shape = tuple((people, crew.rate / fastest[task]) for crew, people in ways)
+            classes.setdefault(shape, []).append(task)
+        # The search fills its last class without branching, so that should be the smallest crew.
+        for shape in sorted(classes, key=lambda shape: -sum(shape[0][0])):
+            for task in classes[shape]:
+                class_of[task] = len(most)
+            crew_sizes.append(sum(shape[0][0]))
+            demand = network.problem.machines * len(classes[shape])
+            most.append(min(sum(pool.heads) // crew_sizes[-1], demand))
+            takes += [people + (0,) * (len(book.staff) - len(people)) for people, _ in shape]
+            speeds += [speed for _, speed in shape]
+            class_ways.append(len(speeds))
+        heads += pool.heads
+        pool_people.append(len(heads))
+        pool_classes.append(len(most))
+    jobs = network.jobs
+    return Roster(
+        np.array(heads),
+        np.array(pool_people),
+        np.array(pool_classes),
+        np.array(class_ways),
+        np.array(most),
+        np.array(crew_sizes),
+        np.array(takes),
+        np.array(speeds),
+        np.array(class_of)[jobs.task],
+        np.array(fastest)[jobs.task] * network.pace[jobs.station],
+        book.weights,
+        book.ways,
+        book.stride,
+        idling,
+    )
+
+
+def decision_width(staff: Roster, slots: int) -> int:
+    """The most codes that one decision can have."""
+    people = np.add.reduceat(staff.heads, staff.pool_people[:-1])
+    smallest_crew = staff.class_crew[staff.pool_classes[1:] - 1]
+    return min(int((people // smallest_crew).sum()), slots * staff.ways)
+
+
+def scratch(staff: Roster, slots: int) -> Scratch:
+    classes, ways = len(staff.class_most), len(staff.way_speed) + 1
+    # Spare room keeps the small arrays of two threads out of each other's cache lines.
+    by_slot, whole = (classes + 2, slots + 8), np.int64
+    return Scratch(
+        np.empty(classes + 16, whole),
+        np.empty(by_slot, whole),
+        np.empty(by_slot, whole),
+        np.empty(by_slot, whole),
+        np.empty(by_slot),
+        np.empty(by_slot),
+        np.empty(by_slot, whole),
+        np.empty(classes + 16, whole),
+        np.zeros((classes + 2, staff.class_most.max() + 8)),
+        *np.empty((5, ways + 16), whole),
+        *np.empty((3, ways + 16)),
+        np.empty(len(staff.heads) + 16, whole),
+    )

@@ -1,0 +1,201 @@
+"""Policy iteration (section 2.2), with the decisions never listed.
+
+In insight mode each structure is solved in turn. Otherwise the search is best first: every
+structure gets one round, which estimates its value, and the most promising is then solved. The
+others resume where they paused, and most fall to their bounds in the next round.
+"""
+
+import heapq
+from functools import partial
+from itertools import count
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import words
+from ..errors import SolverError
+from ..generators.structures import Structure
+from ..markov.compiled import CompiledChain, Improvement, load_kernels
+from ..markov.policy import Codebook
+from ..results.solution import Solution
+from .families import Family
+from .run import Run
+
+BRACKET = 1e-8
+"""No answer is called optimal unless its proven bounds are this close."""
+_AIM = 3e-9
+_MOST_ROUNDS = 500
+_PATIENCE = 6
+_MOST_FAMILY_ROUNDS = 4
+_MOST_PAUSED_BYTES = 400_000_000
+
+
+class _Waiting(NamedTuple):
+    priority: float
+    turn: int
+    family: Family
+    outlook: np.ndarray | None
+    book: Codebook | None
+    """Set once the family has had its first round."""
+
+
+def search(run: Run) -> None:
+    if run.options.solver:
+        run.notes.append("Policy iteration uses no solver, so HiGHS played no part.")
+    with run.watch.phase("build"):
+        run.watch.say("loading the kernels; the first use compiles them")
+        run.watch.wait_for(load_kernels)
+    with run.watch.phase("generate"):
+        run.watch.say(f"listing {words.counted(run.sets.network.states, 'state')}")
+        chain = CompiledChain(run.sets.space, run.watch)
+    with run.watch.phase("solve"):
+        _Search(run, chain).search()
+
+
+class _Search:
+    def __init__(self, run: Run, chain: CompiledChain) -> None:
+        self._run, self._chain, self._ledger = run, chain, run.ledger
+        self._network = run.sets.network
+        # With the whole fleet as the gain, the first policy is the quickest to clear the shop.
+        self._latest = np.eye(1, chain.head)[0] * run.sets.problem.machines
+        self._employed: Codebook | None = None
+
+    def search(self) -> None:
+        run, structures = self._run, self._run.sets.candidates
+        if run.mode == "insight" or len(structures) == 1:
+            for structure in structures:
+                self._solve(structure, Codebook(self._network, structure.staff), self._latest)
+            return
+        if run.sets.problem.open_specialties and run.mode == "speed":
+            families = Family(structures).split()
+        else:
+            families = [Family([structure]) for structure in structures]
+        turns, keep = count(), self._latest.nbytes * len(structures) <= _MOST_PAUSED_BYTES
+        queue = [_Waiting(-inf, next(turns), family, None, None) for family in families]
+        while queue:
+            priority, _, family, outlook, book = heapq.heappop(queue)
+            outlook = self._latest if outlook is None else outlook
+            if book is None:
+                book = Codebook(self._network, family.staff(run.sets.problem))
+                if self._scout(family, book, outlook):
+                    paused = self._latest if keep else None
+                    heapq.heappush(
+                        queue, _Waiting(-self._latest[0], next(turns), family, paused, book)
+                    )
+            elif len(family.members) == 1:
+                self._solve(family.members[0], book, outlook)
+            elif not self._discard_family(family, book, outlook, -priority):
+                for part in family.split():
+                    heapq.heappush(queue, _Waiting(priority, next(turns), part, outlook, None))
+
+    def _scout(self, family: Family, book: Codebook, outlook: np.ndarray) -> bool:
+        """One round, which leaves its estimate in the latest outlook. False if it settled the matter."""
+        self._run.announce(family.members[0])
+        self._employ(family, book, outlook)
+        step = self._improve(family)
+        if self._is_discarded(family, step):
+            return False
+        self._evaluate(family, step, rough=True)
+        return True
+
+    def _discard_family(
+        self, family: Family, book: Codebook, outlook: np.ndarray, estimate: float
+    ) -> bool:
+        cutoff = self._ledger.cutoff(None)
+        if cutoff is None or estimate > cutoff:
+            return False
+        self._employ(family, book, outlook)
+        for _ in range(_MOST_FAMILY_ROUNDS):
+            step = self._improve(family)
+            if self._is_discarded(family, step):
+                return True
+            if self._evaluate(family, step, rough=True) > cutoff:
+                break
+        return False
+
+    def _solve(self, structure: Structure, book: Codebook, outlook: np.ndarray) -> None:
+        self._run.announce(structure)
+        alone = Family([structure])
+        self._employ(alone, book, outlook)
+        narrowest, gain, stalled = inf, -inf, 0
+        for _ in range(_MOST_ROUNDS):
+            step = self._improve(alone)
+            width = step.upper - step.lower
+            if width <= _AIM * min(step.upper, 1) or (stalled > 1 and width <= BRACKET):
+                return self._settle(structure, book)
+            if self._is_discarded(alone, step):
+                return None
+            if stalled > _PATIENCE:
+                break
+            previous, gain = gain, self._evaluate(alone, step)
+            stalled = 0 if width < narrowest / 2 or gain > previous + _AIM else stalled + 1
+            narrowest = min(narrowest, width)
+        self._run.notes.append(
+            f"Policy iteration did not converge for {words.staff(structure.staff)}: its bounds "
+            f"stay {narrowest:.1e} apart. Rates of very different sizes can cause this."
+        )
+        return None
+
+    def _employ(self, family: Family, book: Codebook, outlook: np.ndarray) -> None:
+        self._chain.employ(book, idling=self._run.sets.idling or len(family.members) > 1)
+        self._employed, self._latest = book, outlook
+
+    def _improve(self, family: Family) -> Improvement:
+        step = self._chain.improve(self._latest, slack=_AIM / 50 * min(abs(self._latest[0]), 1))
+        if len(family.members) == 1:
+            self._ledger.tighten(family.members[0], step.upper, max(step.lower, 0))
+        return step
+
+    def _evaluate(self, family: Family, step: Improvement, rough: bool = False) -> float:
+        """Evaluate the improved policy, as closely as the next round can use. Returns its gain."""
+        self._run.count(family.members[0] if len(family.members) == 1 else None, 1)
+        width = step.upper - step.lower
+        tolerance = width * min(1e-2 if rough else 1e-3, width / 10)
+        try:
+            outlook = self._chain.settle(
+                self._latest, step.residual, max(tolerance, _AIM / 10 * min(step.upper, 1))
+            )
+        except SolverError:
+            if len(family.members) == 1:
+                raise
+            return inf  # idling split the family's chain, so leave it to its members
+        self._latest = outlook
+        return outlook[0]
+
+    def _is_discarded(self, family: Family, step: Improvement) -> bool:
+        if len(family.members) == 1:
+            return self._ledger.discard(family.members[0])
+        if (cutoff := self._ledger.cutoff(None)) is None or step.upper > cutoff:
+            return False
+        for member in family.members:
+            self._ledger.tighten(member, step.upper)
+            self._ledger.discard(member)
+        return True
+
+    def _settle(self, structure: Structure, book: Codebook) -> None:
+        space, known = self._chain.space, self._ledger.outcome(structure)
+        gain = min(max(self._latest[0], known.lower_bound or 0), known.upper_bound or inf)
+        if len(set(self._network.end_rates)) == 1:
+            sortie_rate = gain * space.sortie_rates[0] / space.bands.operating[0]
+        else:
+            sortie_rate = space.by_band(self._chain.stationary()) @ space.sortie_rates
+        if self._ledger.settle(structure, gain, gain, sortie_rate):
+            self._run.read_best = partial(self._solution, structure, book, self._latest, gain)
+
+    def _solution(
+        self, structure: Structure, book: Codebook, outlook: np.ndarray, gain: float
+    ) -> Solution:
+        """The policy, checked by its state probabilities, which the search never used."""
+        chain = self._chain
+        if self._employed is not book:
+            self._employ(Family([structure]), book, outlook)
+            chain.improve(outlook, slack=_AIM / 50 * min(gain, 1))
+        probabilities = chain.stationary()
+        operating = chain.space.by_band(probabilities) @ chain.space.bands.operating
+        if not abs(operating - gain) <= 10 * BRACKET:
+            raise SolverError(
+                f"policy iteration gives {gain:.9f} machines operating, "
+                f"but its policy's state probabilities give {operating:.9f}"
+            )
+        return Solution(chain.policy(), probabilities)

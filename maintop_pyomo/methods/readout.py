@@ -1,0 +1,161 @@
+"""From an LP's answer to a complete policy, which is then evaluated without the solver."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+from scipy import sparse
+
+from ..blocks.edits import balance_edited
+from ..errors import SolverError
+from ..generators.states import ranges
+from ..generators.terms import Terms
+from ..markov.chain import SparseChain
+from ..markov.evaluation import chain_of, closed_classes, long_run
+from ..markov.listed import ListedPolicies
+from ..markov.policy import Codebook, Policy, padded
+from ..results.solution import Solution
+from ..solvers.program import Program
+from ..solvers.session import Answer
+from .run import Run
+
+_NOISE = 2e-10  # a probability within the solver's tolerance of 0 says nothing
+_COMPLETION_ROUNDS = 8
+
+
+def read_solution(
+    run: Run,
+    terms: Terms,
+    columns: np.ndarray,
+    block: pyo.Block,
+    program: Program,
+    answer: Answer,
+    accuracy: float,
+) -> Solution:
+    """``columns`` are the places in the program of the structure's ``terms``."""
+    assert answer.point is not None
+    p, edited = answer.point[columns], run.options.edit is not None
+    in_state = np.bincount(terms.state, np.maximum(p, 0), terms.space.size) / p.sum()
+    chance = _completed(run, terms, _chances(terms, p, edited), _forbidden(program)[columns])
+    policy = _policy(terms, chance)
+    prices = _prices(block, program, answer, columns)
+    if balance_edited(block):
+        run.notes.append(
+            "The edit changes the balance equations, so the state probabilities are the LP's own, "
+            "and the policy could not be checked against them."
+        )
+        return Solution(policy, in_state, *prices)
+
+    probabilities, classes = long_run(chain_of(policy, run.watch), in_state)
+    if classes > 1:
+        run.notes.append(
+            f"The policy splits the states into {classes} closed classes. The figures average over "
+            "them with the LP's weights; a real fleet would stay in the one that it first enters."
+        )
+    if policy.state is not None:
+        random = int((np.bincount(policy.state) > 1).sum())
+        run.notes.append(f"The policy chooses at random in {random:,} of the states.")
+    error = probabilities[terms.state] * chance - p
+    operating = terms.space.operating[terms.state]
+    unit = np.abs(program.reward[columns]).max() / operating.max() or 1
+    gap = max(abs(error @ operating), abs(error @ program.reward[columns]) / unit)
+    if not gap <= accuracy * max(p @ operating, 1):
+        raise SolverError(
+            f"the solver's answer is not accurate: it gives {p @ operating:.9f} machines operating, "
+            f"but its policy gives {probabilities @ terms.space.operating:.9f}. "
+            "Try tighter solver tolerances, HiGHS, or the policy-iteration method"
+        )
+    return Solution(policy, probabilities, *prices)
+
+
+def _chances(terms: Terms, p: np.ndarray, edited: bool) -> np.ndarray:
+    """The chance of each decision in its state; all 0 in states that the LP gave no probability."""
+    p = np.where(p > _NOISE, p, 0)
+    if not edited:  # then chance is never needed, and a second decision is a tie or noise
+        order = np.lexsort((-p, terms.state))
+        p[order[np.diff(terms.state[order], prepend=-1) == 0]] = 0
+    total = np.bincount(terms.state, p)[terms.state]
+    return p / np.where(total > 0, total, 1)
+
+
+def _forbidden(program: Program) -> np.ndarray:
+    """The columns that an upper bound, or a row of like signs with a limit of 0, holds at 0."""
+    matrix, forbidden = program.matrix, program.upper <= 0
+    positive, negative = (matrix > 0).sum(axis=1), (matrix < 0).sum(axis=1)
+    closed = ((negative == 0) & (program.row_upper <= 0)) | (
+        (positive == 0) & (program.row_lower >= 0)
+    )
+    forbidden[matrix[np.flatnonzero(closed)].indices] = True
+    return forbidden
+
+
+def _completed(run: Run, terms: Terms, chance: np.ndarray, forbidden: np.ndarray) -> np.ndarray:
+    """Give each undecided state the permitted decision that is best by the relative values."""
+    choices, size = run.sets.choices, terms.space.size
+    undecided = np.bincount(terms.state, chance, size)[terms.state] == 0
+    if not undecided.any():
+        return chance
+    no_way_out = np.bincount(terms.state, ~forbidden, size)[terms.state] == 0
+    allowed = np.zeros(len(choices), dtype=bool)
+    allowed[terms.columns] = np.where(undecided, ~forbidden | no_way_out, chance > 0)
+    listed, chosen = ListedPolicies(choices), choices.greedy(np.flatnonzero(allowed))
+    with suppress(SolverError):  # closed classes have no relative values, so greedy must do
+        for _ in range(_COMPLETION_ROUNDS):
+            chance = np.where(undecided, np.isin(terms.columns, chosen), chance)
+            mixed = choices.rates[terms.columns].multiply(chance[:, None]).tocoo()
+            rates = sparse.csr_array(
+                (mixed.data, (terms.state[mixed.row], mixed.col)), (size, size)
+            )
+            rates.eliminate_zeros()
+            if len(closed_classes(rates)) > 1:
+                break
+            outlook = SparseChain(terms.space, rates, run.watch).evaluate(tolerance=1e-10)
+            previous, (chosen, _) = chosen, listed.improve(allowed, outlook)
+            if np.array_equal(chosen, previous):
+                break
+    return chance
+
+
+def _policy(terms: Terms, chance: np.ndarray) -> Policy:
+    assert terms.structure is not None
+    book, used = Codebook(terms.network, terms.structure.staff), np.flatnonzero(chance)
+    position, job, kind, count = terms.entries
+    entry, row = ranges(np.searchsorted(position, used), np.searchsorted(position, used, "right"))
+    place = {crew: n for n, crew in enumerate(book.crews)}
+    crew = np.array([place.get(crew, -1) for crew in terms.crews])[kind[entry]]
+    codes = padded(row, book.encode(job[entry], crew, count[entry]), len(used))
+    if len(used) == terms.space.size:
+        return Policy(terms.space, book, codes)
+    return Policy(terms.space, book, codes, terms.state[used], chance[used])
+
+
+def _prices(block: pyo.Block, program: Program, answer: Answer, own: np.ndarray) -> tuple[Any, Any]:
+    """Duals and reduced costs of this block's components, without those of other structures."""
+    if answer.duals is None or answer.point is None:
+        return None, None
+    rows = {id(row): n for n, row in enumerate(program.constraints)}
+    duals = _by_name(block, pyo.Constraint, rows, {"dual": answer.duals})
+    if block is not program.model:
+        duals.loc[("normalisation", ""), "dual"] = answer.duals[program.normalisation]
+    figures = {"value": answer.point, "reduced_cost": program.reduced_costs(answer.duals)}
+    foreign = set(program.probabilities.tolist()) - set(own.tolist())
+    columns = {key: column for key, column in program.column_of.items() if column not in foreign}
+    return duals, _by_name(block, pyo.Var, columns, figures)
+
+
+def _by_name(block: pyo.Block, kind: type, place_of: dict[int, int], figures: dict) -> pd.DataFrame:
+    names, indices, places = [], [], []
+    for component in block.component_objects(kind):
+        name = component.getname(fully_qualified=True, relative_to=block)
+        for index, member in component.items():
+            if id(member) in place_of:
+                parts = index if isinstance(index, tuple) else () if index is None else (index,)
+                names.append(name)
+                indices.append(",".join(map(str, parts)))
+                places.append(place_of[id(member)])
+    labels = pd.MultiIndex.from_arrays([names, indices], names=["component", "index"])
+    return pd.DataFrame(
+        {name: values[places] + 0.0 for name, values in figures.items()}, index=labels
+    )

@@ -1,0 +1,69 @@
+"""One solve in progress: what every method reads, and where it writes what it finds."""
+
+from collections.abc import Callable
+from typing import Any
+
+from .. import words
+from ..generators.sets import Sets
+from ..generators.structures import Structure
+from ..results.result import Result
+from ..results.solution import Solution
+from .ledger import Ledger, added
+from .options import Options
+
+
+class Run:
+    def __init__(self, sets: Sets, options: Options) -> None:
+        self.sets, self.options, self.watch = sets, options, sets.watch
+        self.method, reason = options.choose(sets)
+        self.mode = options.mode or "normal"
+        ceiling = float(sets.problem.machines) if options.edit is None else None
+        mode = "insight" if self.method == "separate" else self.mode
+        self.ledger = Ledger(sets.candidates, mode, ceiling)
+        self.notes = [f"The method is {self.method}, chosen because {reason}."] if reason else []
+        self.iterations: int | None = 0
+        self.lp: dict[str, int] | None = None
+        self.bounding: dict[str, Any] | None = None
+        self.guidance: dict[str, Any] | None = None
+        self.read_best: Callable[[], Solution] | None = None
+        """Set by the method: builds and checks the policy of the best structure so far."""
+        self.trace: list[dict[str, Any]] | None = None
+        """If a list, the sequential method adds its bounds to it every few pivots."""
+
+    def count(self, structure: Structure | None, iterations: int | None) -> None:
+        self.iterations = added(self.iterations, iterations)
+        if structure is not None:
+            self.ledger.count(structure, iterations)
+
+    def announce(self, structure: Structure) -> None:
+        done, total = self.ledger.finished, len(self.sets.candidates)
+        self.watch.say(f"{done:,} of {total:,} structures done; now {words.staff(structure.staff)}")
+
+    def result(self, status: Any, solution: Solution | None = None) -> Result:
+        network = self.sets.network
+        reduction = {
+            "full_stations": network.full_stations,
+            "full_states": network.full_states if network.full_states < 10**300 else None,
+            "moved_probability": network.moved_probability,
+        }
+        return Result(
+            problem=self.sets.problem,
+            status=status,
+            method=self.method,
+            mode=self.mode,
+            solver=None if self.method == "policy-iteration" else self.options.solver or "highs",
+            stations=network.stations,
+            states=network.states,
+            lp=self.lp,
+            iterations=self.iterations,
+            seconds=dict(self.watch.seconds),
+            best=self.ledger.best(),
+            outcomes=self.ledger.outcomes(),
+            strategy_winners=self.ledger.strategy_winners(),
+            reduction=reduction if network.reduced else None,
+            bounding=self.bounding,
+            guidance=self.guidance,
+            edited=self.options.edit is not None,
+            notes=tuple(self.notes),
+            _solution=solution,
+        )

@@ -1,0 +1,117 @@
+"""The one entry point: a problem and options in, a Result out."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from importlib import import_module
+from numbers import Real
+from typing import Any
+
+from ..errors import InfeasibleError, InputError, Interrupted, LimitError
+from ..files import PathLike
+from ..generators.network import Network
+from ..generators.sets import Sets, generate_within
+from ..problem.schema import Problem
+from ..results.result import Result
+from ..watch import OutOfTime, Progress, Watch
+from .options import Options
+from .run import Run
+
+_SECONDS_TO_WRAP_UP = 1.0
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    mode: str | None = None,
+    *,
+    staff: Mapping[str, int] | None = None,
+    edit: Callable[[Any], object] | PathLike | None = None,
+    idling: bool = False,
+    all_structures: bool = False,
+    solver: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    exclusion: str | None = None,
+    plain: bool = False,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Find the best manpower structure and its policy. docs/methods.md has the details.
+
+    ``method``: auto, sequential, concurrent, separate or policy-iteration.
+    ``mode``: normal (the default) proves the best of each strategy, speed only the best of all,
+    and insight solves every structure.
+    ``staff``: judge this one structure, whatever it costs.
+    ``edit``: a function of one Pyomo block, or a file that defines ``edit``.
+    ``idling``, ``all_structures``: admit the decisions and structures that dominance rules out.
+    ``solver``, ``solver_options``: highs (the default) or any Pyomo solver, for the LP methods.
+    ``exclusion``, ``plain``: equation 2.30 as bounds or a row, and the thesis's own algorithm.
+    ``time_limit``: seconds, after which the result has the status stopped.
+    ``progress``: a function that is given short messages.
+
+    Raises InfeasibleError if no structure is affordable or feasible. Ctrl-C raises Interrupted,
+    a KeyboardInterrupt whose ``result`` holds what was finished.
+    """
+    options = Options(method, mode, solver, solver_options or {}, exclusion, plain, edit)
+    watch = Watch(checked_time_limit(time_limit), progress)
+    try:
+        with watch.phase("generate"):
+            sets = generate_within(watch, problem, staff, idling, all_structures)
+    except OutOfTime:
+        return Run(Sets(Network(problem), [], watch=watch), options).result("stopped")
+    except KeyboardInterrupt:
+        raise Interrupted from None
+    return complete(Run(sets, options))
+
+
+def checked_time_limit(seconds: Any) -> float | None:
+    if seconds is not None and not (isinstance(seconds, Real) and float(seconds) > 0):
+        raise InputError(f"the time limit must be a number of seconds above 0, not {seconds!r}")
+    return seconds
+
+
+def complete(run: Run, with_policy: bool = True) -> Result:
+    """Search the structures, then build and check the policy of the best."""
+    try:
+        status = _search(run)
+        solution = None
+        run.watch.allow(_SECONDS_TO_WRAP_UP)
+        if status == "infeasible":
+            raise InfeasibleError(_infeasibility(run), run.result(status))
+        if with_policy and run.read_best is not None:
+            try:
+                with run.watch.phase("solve"):
+                    run.watch.say("checking the best policy")
+                    solution = run.read_best()
+            except OutOfTime:
+                status = "stopped"
+                run.notes.append("No time was left to build and check the best policy.")
+        return run.result(status, solution)
+    except KeyboardInterrupt:
+        raise Interrupted(run.result("interrupted")) from None
+    except MemoryError:
+        raise LimitError(
+            f"memory ran out at {run.sets.network.states:,} states; set a lower max_states"
+        ) from None
+    finally:
+        run.read_best = None  # which holds the solver and its model
+
+
+def _search(run: Run) -> str:
+    try:
+        with run.watch.phase("generate"):
+            run.sets.sizes.check(run.method)
+        import_module(f"{__package__}.{run.method.replace('-', '_')}").search(run)
+    except OutOfTime:
+        run.notes.append("The time limit was reached.")
+        return "stopped"
+    if run.ledger.finished < len(run.sets.candidates):
+        return "stopped"
+    return "infeasible" if run.ledger.incumbent is None else "optimal"
+
+
+def _infeasibility(run: Run) -> str:
+    from .linear import Linear
+
+    with suppress(OutOfTime):
+        return Linear(run).explain_infeasibility()
+    return "no structure is feasible under the edit; no time was left to find the conflict"

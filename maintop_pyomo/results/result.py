@@ -1,0 +1,219 @@
+"""The one result type of every method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from html import escape
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .. import __version__, limits, words
+from ..errors import InputError, LimitError
+from ..files import PathLike
+from ..problem.schema import Problem
+from .outcome import Outcome
+from .solution import Machines, Solution
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """See docs/results.md. Tables are built when first read, and describe the best structure."""
+
+    problem: Problem
+    status: Literal["optimal", "stopped", "interrupted", "infeasible"]
+    method: str
+    mode: str
+    solver: str | None
+    stations: int
+    states: int
+    lp: dict[str, int] | None
+    iterations: int | None
+    seconds: dict[str, float]
+    best: Outcome | None
+    outcomes: tuple[Outcome, ...]
+    strategy_winners: tuple[int, ...] = ()
+    """The numbers of the structures that are proven best in their strategies."""
+    reduction: dict[str, Any] | None = None
+    bounding: dict[str, Any] | None = None
+    guidance: dict[str, Any] | None = None
+    edited: bool = False
+    notes: tuple[str, ...] = ()
+    _solution: Solution | None = field(default=None)
+
+    @property
+    def upper_bound(self) -> float | None:
+        """No structure does better than this; None if nothing is proven."""
+        bounds = [o.upper_bound for o in self.outcomes if o.status != "infeasible"]
+        return None if None in bounds else max((b for b in bounds if b is not None), default=None)
+
+    @cached_property
+    def structures(self) -> pd.DataFrame:
+        """Every structure with its value or proven bound."""
+        columns = [column.name for column in fields(Outcome)]
+        table = pd.DataFrame([vars(outcome) for outcome in self.outcomes], columns=columns)
+        figures = ["operating", "sortie_rate", "objective", "upper_bound", "lower_bound"]
+        table = table.astype(dict.fromkeys(figures, float) | {"iterations": "Int64"})
+        return table.set_index("number").rename_axis("structure")
+
+    @cached_property
+    def best_per_strategy(self) -> pd.DataFrame:
+        """The best structure of each strategy for which it is proven; speed mode proves few."""
+        return self.structures.loc[list(self.strategy_winners)].reset_index().set_index("strategy")
+
+    @cached_property
+    def policy(self) -> pd.DataFrame:
+        """In this state, put these people on these tasks. A randomised state has several rows."""
+        return self._solved.policy_table(self._every_state())
+
+    @cached_property
+    def assignments(self) -> pd.DataFrame:
+        """The policy as tidy data: a row for each state, choice, job and specialty."""
+        return self._solved.assignment_table(self._every_state())
+
+    @cached_property
+    def state_probabilities(self) -> pd.DataFrame:
+        self._every_state()
+        return self._solved.state_table()
+
+    @cached_property
+    def utilisation(self) -> pd.DataFrame:
+        """For each specialty: people employed, expected at work, and the ratio."""
+        return self._solved.utilisation()
+
+    @cached_property
+    def tasks(self) -> pd.DataFrame:
+        """For each task, the machines that need it: waiting for people or prerequisites, and in work."""
+        return self._solved.tasks()
+
+    @property
+    def duals(self) -> pd.DataFrame:
+        """The change in the objective per unit of each constraint's bound, by component and index."""
+        return self._priced(self._solved.duals)
+
+    @property
+    def reduced_costs(self) -> pd.DataFrame:
+        """The value and reduced cost of each variable, by component and index."""
+        return self._priced(self._solved.reduced_costs)
+
+    def dispatch(
+        self, state: int | Machines, outside: Mapping[int, int] | None = None
+    ) -> pd.DataFrame:
+        """The rows of ``policy`` for one state, in a model of any size.
+
+        ``state`` is a number, or the pending tasks of each machine in maintenance, such as
+        ``["turnaround+engine", "turnaround"]``. With several sizes of formation, ``outside``
+        counts the other machines by the size that they are in or wait for.
+        """
+        return self._solved.policy_table(np.array([self._solved.find(state, outside)]))
+
+    def likeliest(self, count: int = 10) -> pd.DataFrame:
+        """The rows of ``policy`` for the most probable states."""
+        if count < 1:
+            raise InputError(f"count must be at least 1, not {count}")
+        return self._solved.policy_table(self._solved.likeliest(count))
+
+    def headline(self) -> str:
+        """The answer in words."""
+        best = self.best
+        if self.status == "infeasible":
+            return "No structure is feasible."
+        if self.status != "optimal":
+            return self._unfinished_headline()
+        assert best is not None
+        verb = "Employ" if len(self.outcomes) > 1 else "With"
+        return f"{verb} {self._described(best)}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of ``maintop solve --json``."""
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "name": self.problem.name,
+            **{key: getattr(self, key) for key in SUMMARY},
+            "upper_bound": self.upper_bound,
+            "best": self.best and self.best.to_dict(),
+            "structures": [outcome.to_dict() for outcome in self.outcomes],
+            "strategy_winners": list(self.strategy_winners),
+            "notes": list(self.notes),
+            "utilisation": self._solution and self.utilisation.to_dict("index"),
+            "tasks": self._solution and self.tasks.to_dict("index"),
+        }
+
+    def save(self, folder: PathLike) -> None:
+        """Write result.json and CSV tables to a folder, which ``load_result`` reads back."""
+        from .storage import save
+
+        save(self, folder)
+
+    def __repr__(self) -> str:
+        return f"<Result by {self.method}: {self.headline()}>"
+
+    def _repr_html_(self) -> str:
+        shown = self.structures.drop(
+            columns=["lower_bound", *([] if self.edited else ["objective"])]
+        )
+        shown = shown.assign(
+            staff=shown["staff"].map(words.staff), cost=shown["cost"].map(words.money)
+        )
+        shown = shown.sort_values("upper_bound", ascending=False, kind="stable")
+        shown = shown.sort_values("status", key=lambda s: s != "optimal", kind="stable")
+        table = shown.head(20).to_html(na_rep="", float_format="{:.6f}".format)
+        notes = [
+            *self.notes,
+            *([f"{len(shown) - 20:,} more structures."] if len(shown) > 20 else []),
+        ]
+        return f"<p><strong>{escape(self.headline())}</strong></p>{table}" + "".join(
+            f"<p><small>{escape(note)}</small></p>" for note in notes
+        )
+
+    def _described(self, outcome: Outcome) -> str:
+        text = (
+            f"{words.staff(outcome.staff)} at a cost of {words.money(outcome.cost)}: "
+            f"{outcome.operating:.6f} of {words.counted(self.problem.machines, 'machine')} operate "
+            f"on average, at {outcome.sortie_rate:.5g} sorties per machine per day"
+        )
+        text += f"; the edited objective is {outcome.objective:.7g}" if self.edited else ""
+        return text + (" (approximate: the network is reduced)." if self.reduction else ".")
+
+    def _unfinished_headline(self) -> str:
+        best, bound = self.best, self.upper_bound
+        text = f"{self.status.capitalize()} before the best structure was proven."
+        if best is not None and best.status == "optimal":
+            text += f" The best so far is {self._described(best)}"
+        elif best is not None:
+            text += (
+                f" The best so far is {words.staff(best.staff)}, with at least "
+                f"{words.at_least(best.lower_bound or 0)} machines operating."
+            )
+        return text if bound is None else f"{text} No structure can exceed {words.at_most(bound)}."
+
+    @property
+    def _solved(self) -> Solution:
+        if self._solution is None:
+            raise InputError(f"this result has no policy, since the solve is {self.status}")
+        return self._solution
+
+    def _priced(self, table: pd.DataFrame | None) -> pd.DataFrame:
+        if table is None:
+            source = self.solver or "policy iteration"
+            raise InputError(f"{source} gives no duals; solve by an LP method with HiGHS")
+        return table
+
+    def _every_state(self) -> np.ndarray:
+        if self.states > limits.TABLE_STATES:
+            raise LimitError(
+                f"a table of {self.states:,} states is past the limit of {limits.TABLE_STATES:,}; "
+                "look states up with dispatch(state) or likeliest(count)"
+            )
+        return np.arange(self.states)
+
+
+SUMMARY = (
+    "status", "method", "mode", "solver", "stations", "states", "lp", "iterations", "seconds",
+    "reduction", "bounding", "guidance", "edited",
+)  # fmt: skip
+"""The fields that stand in the JSON just as they are."""

@@ -1,0 +1,72 @@
+"""Which of an edit's constraints make an LP infeasible."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..watch import Watch
+from .highs import LiveHighs, solver
+from .program import Program
+
+_MOST_ROWS_TRIED_SINGLY = 60
+
+
+def conflict(program: Program, watch: Watch) -> list[str]:
+    """Constraints and bounds that cannot hold together with the balance equations.
+
+    Each is dropped in turn, and stays out if the rest are still infeasible: first whole components,
+    then their members. So without any one of those named, the others could hold.
+    """
+    trial = replace(
+        program,
+        reward=np.zeros_like(program.reward),
+        **{
+            name: getattr(program, name).copy()
+            for name in ("lower", "upper", "row_lower", "row_upper")
+        },
+    )
+    session = LiveHighs(trial, watch, solver("highs", {}))
+    model, usual_lower = program.model, np.full(len(program.variables), -np.inf)
+    usual_lower[program.probabilities] = 0
+
+    def drop_rows(rows: list[int], dropped: bool) -> None:
+        trial.row_lower[rows] = -np.inf if dropped else program.row_lower[rows]
+        trial.row_upper[rows] = np.inf if dropped else program.row_upper[rows]
+
+    def drop_bounds(columns: list[int], dropped: bool) -> None:
+        trial.lower[columns] = (usual_lower if dropped else program.lower)[columns]
+        trial.upper[columns] = np.inf if dropped else program.upper[columns]
+
+    def is_needed(drop: Callable[[bool], None]) -> bool:
+        drop(True)
+        session.load(trial)
+        if needed := session.solve().status != "infeasible":
+            drop(False)
+        return needed
+
+    rows: dict[pyo.Constraint, list[int]] = pyo.ComponentMap()
+    for row, constraint in enumerate(program.constraints):
+        if constraint.parent_component() not in (model.component("balance"), model.normalisation):
+            rows.setdefault(constraint.parent_component(), []).append(row)
+    bounds: dict[pyo.Var, list[int]] = pyo.ComponentMap()
+    for column in np.flatnonzero(
+        (program.lower != usual_lower) | (program.upper < np.inf)
+    ).tolist():
+        bounds.setdefault(program.variables[column].parent_component(), []).append(column)
+
+    named = []
+    for groups, drop, members, prefix in (
+        (rows, drop_rows, program.constraints, ""),
+        (bounds, drop_bounds, program.variables, "the bounds on "),
+    ):
+        for component, places in groups.items():
+            if not is_needed(partial(drop, places)):
+                continue
+            if len(places) == 1 or len(places) > _MOST_ROWS_TRIED_SINGLY:
+                named.append(prefix + (members[places[0]] if len(places) == 1 else component).name)
+            else:
+                named += [prefix + members[n].name for n in places if is_needed(partial(drop, [n]))]
+    return named or ["balance"]
