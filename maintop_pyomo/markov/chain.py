@@ -12,13 +12,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, SuperLU, gmres, splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from ..errors import SolverError
 from ..generators.states import StateSpace
 from ..watch import UNLIMITED, Watch
+from .krylov import gmres
 
-RESTART = 40
 _WIDEST_FACTORED_BAND = 6_000
 _MOST_FACTORED_STATES = 2_000_000
 
@@ -79,7 +79,7 @@ class Chain(ABC):
             difference[0] += flowed.sum()
             return difference
 
-        head = self._iterate(imbalance, np.eye(1, self.head)[0], 1e-13)
+        head = self._iterate(imbalance, np.eye(1, self.head)[0], 1e-12)
         if head is None:
             return self.watch.wait_for(lambda: stationary_by_factoring(self.rates()))
         probabilities = self.flow(np.maximum(head, 0))
@@ -94,12 +94,9 @@ class Chain(ABC):
         """
         if self._factor:
             return None
-        operator = LinearOperator((self.head, self.head), matvec=apply, dtype=float)
         cycles = 3 if self._can_factor else 50
-        solution, unfinished = gmres(
-            operator, target, rtol=max(reduction, 1e-14), restart=RESTART, maxiter=cycles
-        )
-        self._factor = bool(unfinished) and self._can_factor
+        solution, finished = gmres(apply, target, max(reduction, 1e-14), cycles)
+        self._factor = not finished and self._can_factor
         return None if self._factor else solution
 
     @cached_property

@@ -69,7 +69,7 @@ class CompiledChain(Chain):
         self._codes, self._targets = (
             flat[: self.space.size * width].reshape(-1, width) for flat in self._storage
         )
-        self._codes[0] = 0
+        self._codes[0] = self._targets[0] = 0
 
     def follow(self, policy: Policy) -> None:
         """Take on a policy that is not randomised."""

@@ -1,7 +1,8 @@
 """Compiled passes over the states. They allocate nothing and release the interpreter lock.
 
 A decision is a row of ``codes`` (see Codebook) beside a row of ``targets``, the states that the
-jobs lead to. Where a finished machine draws a formation, the target is ``~placement``.
+jobs lead to. Where a finished machine draws a formation, the target is ``~placement``. Rows are
+padded with code 0 and the state itself, so that loops over them need not branch.
 
 All kernels share this file because Numba's cache does not notice a change in another.
 """
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..generators.states import Bands
 from .roster import Roster, Scratch
@@ -54,13 +56,18 @@ def _band_of(bands: Bands, state: int, band: int) -> int:
 
 
 @_inline
+def _draws(bands: Bands, band: int) -> bool:
+    """Whether a machine finished in this band draws among several formations."""
+    return bands.finish_start[band + 1] > bands.finish_start[band] + 1
+
+
+@_inline
 def _target(bands: Bands, band: int, station: int, placement: int) -> int:
     if station != 0:
         return placement + bands.shift[band]
-    first = bands.finish_start[band]
-    if bands.finish_start[band + 1] == first + 1:
-        return placement + bands.finish_shift[first]
-    return -1 - placement
+    if _draws(bands, band):
+        return -1 - placement
+    return placement + bands.finish_shift[bands.finish_start[band]]
 
 
 @_inline
@@ -75,17 +82,27 @@ def _value_at(bands: Bands, band: int, target: int, values: Array) -> float:
 
 @_inline
 def _follow(
-    bands: Bands, band: int, state: int, codes: Array, targets: Array, weights: Array, values: Array
+    state: int, codes: Array, targets: Array, weights: Array, values: Array
 ) -> tuple[float, float]:
     """For the decision in a state, the sum of rate times value reached, and the sum of rates."""
-    reached, rate = 0.0, 0.0
-    row = np.uint64(state)
+    reached, rate, row = 0.0, 0.0, np.uint64(state)
     for column in range(codes.shape[1]):
-        code = np.uint32(codes[row, np.uint64(column)])
-        if code == 0:
-            break
-        reached += weights[code] * _value_at(bands, band, targets[row, np.uint64(column)], values)
-        rate += weights[code]
+        weight = weights[np.uint32(codes[row, np.uint64(column)])]
+        reached += weight * values[np.uint32(targets[row, np.uint64(column)])]
+        rate += weight
+    return reached, rate
+
+
+@_inline
+def _follow_draws(
+    bands: Bands, band: int, state: int, codes: Array, targets: Array, weights: Array, values: Array
+) -> tuple[float, float]:
+    """``_follow`` in a band that draws. Kept apart, since its branch makes a sweep 4 times slower."""
+    reached, rate = 0.0, 0.0
+    for column in range(codes.shape[1]):
+        weight = weights[codes[state, column]]
+        reached += weight * _value_at(bands, band, targets[state, column], values)
+        rate += weight
     return reached, rate
 
 
@@ -102,14 +119,19 @@ def sweep(
     values: Array,
 ) -> None:
     """Relative values under a fixed policy."""
-    band = 0
-    for state in range(max(first, 1), last):
-        band = _band_of(bands, state, band)
-        known = rewarded * bands.operating[band] - outlook[0]
-        if state < len(outlook):
-            known += outlook[state]
-        reached, rate = _follow(bands, band, state, codes, targets, weights, values)
-        values[state] = (known + reached) * (1 / (rate + bands.end_total[band]))
+    for band in range(len(bands.operating)):
+        surplus, ending = rewarded * bands.operating[band] - outlook[0], bands.end_total[band]
+        states = range(max(first, bands.start[band], 1), min(last, bands.start[band + 1]))
+        if _draws(bands, band):
+            for state in states:
+                reached, rate = _follow_draws(bands, band, state, codes, targets, weights, values)
+                known = surplus + outlook[state] if state < len(outlook) else surplus
+                values[state] = (known + reached) / (rate + ending)
+        else:
+            for state in states:
+                reached, rate = _follow(state, codes, targets, weights, values)
+                known = surplus + outlook[np.uint64(state)] if state < len(outlook) else surplus
+                values[np.uint64(state)] = (known + reached) / (rate + ending)
 
 
 @_kernel
@@ -146,32 +168,43 @@ def flow_up(first: int, last: int, bands: Bands, head: Array, inflow: Array) -> 
             inflow[np.uint32(row[end])] += rates[end] * chance
 
 
+@_inline
+def _leave(state: int, ending: float, codes: Array, weights: Array, inflow: Array) -> float:
+    """Turn a state's inflow into its probability."""
+    rate, row = ending, np.uint64(state)
+    for column in range(codes.shape[1]):
+        rate += weights[np.uint32(codes[row, np.uint64(column)])]
+    inflow[row] *= 1 / rate
+    return inflow[row]
+
+
 @_kernel
 def flow_down(
     first: int, last: int, bands: Bands, codes: Array, targets: Array, weights: Array, inflow: Array
 ) -> None:
     """From the last state to the first, turn inflow into probability and pass it on by repairs."""
-    band = len(bands.operating) - 1
-    for state in range(last - 1, first - 1, -1):
-        while state < bands.start[band]:
-            band -= 1
-        rate, used = bands.end_total[band], 0
-        while used < codes.shape[1] and codes[state, used] != 0:
-            rate += weights[np.uint32(codes[state, used])]
-            used += 1
-        chance = inflow[state] * (1 / rate)
-        inflow[state] = chance
-        for column in range(used):
-            target, amount = (
-                targets[state, column],
-                weights[np.uint32(codes[state, column])] * chance,
-            )
-            if target >= 0:
-                inflow[np.uint32(target)] += amount
-            else:
-                for draw in range(bands.finish_start[band], bands.finish_start[band + 1]):
-                    reached = bands.finish_shift[draw] - 1 - target
-                    inflow[reached] += bands.finish_share[draw] * amount
+    for band in range(len(bands.operating) - 1, -1, -1):
+        ending = bands.end_total[band]
+        top, stop = min(last, bands.start[band + 1]) - 1, max(first, bands.start[band]) - 1
+        if _draws(bands, band):
+            for state in range(top, stop, -1):
+                chance = _leave(state, ending, codes, weights, inflow)
+                for column in range(codes.shape[1]):
+                    target, amount = targets[state, column], weights[codes[state, column]] * chance
+                    if target >= 0:
+                        inflow[target] += amount
+                        continue
+                    for draw in range(bands.finish_start[band], bands.finish_start[band + 1]):
+                        reached = bands.finish_shift[draw] - 1 - target
+                        inflow[reached] += bands.finish_share[draw] * amount
+        else:
+            for state in range(top, stop, -1):
+                chance, row = _leave(state, ending, codes, weights, inflow), np.uint64(state)
+                for column in range(codes.shape[1]):
+                    code = np.uint32(codes[row, np.uint64(column)])
+                    if code == 0:
+                        break
+                    inflow[np.uint32(targets[row, np.uint64(column)])] += weights[code] * chance
 
 
 @_kernel
@@ -185,7 +218,8 @@ def link(
         placement = state - bands.shift[band]
         for column in range(codes.shape[1]):
             if codes[state, column] == 0:
-                break
+                targets[state, column] = state
+                continue
             job, place = codes[state, column] // per_job, 0
             while moves.station[placement, place] != moves.job_station[job]:
                 place += 1
@@ -195,35 +229,98 @@ def link(
 
 
 @_inline
-def _gather(
-    bands: Bands, band: int, state: int, moves: Moves, staff: Roster, values: Array, room: Scratch
-) -> None:
-    """Sort the pending jobs of a state into classes, each with the value that it leads to."""
-    for c in range(len(staff.class_most)):
-        room.slots[c] = 0
-    placement = np.uint64(state - bands.shift[band])
+def _gather(bands: Bands, band: int, state: int, moves: Moves, values: Array, room: Scratch) -> int:
+    """List the pending jobs of a state, each with the value that it leads to, and count them."""
+    shift, draws = bands.shift[band], _draws(bands, band)
+    finishes = bands.finish_start[band + 1] == bands.finish_start[band] + 1
+    finish_shift = bands.finish_shift[bands.finish_start[band]] if finishes else 0
+    placement, slot = np.uint64(state - shift), np.uint64(0)
     for place in range(moves.station.shape[1]):
         machines = moves.count[placement, place]
         if machines == 0:
             break
         z, rest = moves.station[placement, place], np.uint32(moves.without[placement, place])
-        for signed_job in range(moves.job_start[z], moves.job_start[np.uint32(z + 1)]):
-            job = np.uint64(signed_job)
-            station, c = moves.job_target[job], np.uint64(staff.job_class[job])
-            target = _target(bands, band, station, moves.grown[np.uint64(station), rest])
-            slot = np.uint64(room.slots[c])
-            room.slots[c] += 1
-            room.job[c, slot], room.target[c, slot] = signed_job, target
-            room.machines[c, slot] = machines
-            room.value[c, slot] = _value_at(bands, band, target, values)
+        for job in range(moves.job_start[z], moves.job_start[np.uint32(z + 1)]):
+            station = np.uint64(moves.job_target[np.uint64(job)])
+            target = moves.grown[station, rest] + (shift if station else finish_shift)
+            room.job[slot], room.target[slot], room.machines[slot] = job, target, machines
+            room.value[slot] = values[np.uint32(target)]
+            slot += np.uint64(1)
+    if draws:
+        for n in range(np.int64(slot)):
+            if moves.job_target[room.job[n]] == 0:
+                room.target[n] = -1 - room.target[n]
+                room.value[n] = _value_at(bands, band, room.target[n], values)
+    return np.int64(slot)
 
 
 @_inline
-def _rank(c: int, level: float, staff: Roster, room: Scratch) -> None:
+def _pad(state: int, column: int, codes: Array, targets: Array) -> None:
+    row = np.uint64(state)
+    for rest in range(np.int64(column), codes.shape[1]):
+        codes[row, np.uint64(rest)], targets[row, np.uint64(rest)] = 0, state
+
+
+@_inline
+def _pack(
+    state: int, slots: int, level: float, staff: Roster, room: Scratch, codes: Array, targets: Array
+) -> tuple[float, float, bool]:
+    """``_decide`` for small pools of one specialty, by dynamic programming over their people.
+
+    It cannot tell a dominated decision, so it gives up where a job has no gain and none may idle.
+    """
+    best, taken, one = room.packed_worth, room.packed_units, np.uint64(1)
+    for people in range(len(best)):
+        best[people], taken[people] = 0.0, 0
+    unit, least = np.uint64(0), np.inf
+    for slot in range(slots):
+        job = np.uint64(room.job[slot])
+        gain = staff.job_rate[job] * (room.value[slot] - level)
+        least = min(least, gain)
+        crew, top = staff.job_packing[job, 0], staff.job_packing[job, 1]
+        bottom, most = staff.job_packing[job, 2], staff.job_packing[job, 3]
+        for _ in range(min(room.machines[slot], np.int64(most))):
+            people = top
+            while people >= bottom:
+                worth, units = best[people - crew] + gain, taken[people - crew] | one << unit
+                old = best[people]
+                taken[people] = units if worth > old else taken[people]
+                best[people] = max(worth, old)
+                people -= one
+            room.unit_slot[unit & np.uint64(63)] = slot
+            unit += one
+    if unit > 64 or (least <= 0 and not staff.idling):
+        return 0.0, 0.0, False
+    chosen = np.uint64(0)
+    for top in staff.pool_top:
+        chosen |= taken[top]
+    reached, rate, previous = 0.0, 0.0, np.uint64(slots)
+    row, column, code = np.uint64(state), np.uint64(0), 0
+    while chosen:
+        slot = np.uint64(room.unit_slot[trailing_zeros(chosen)])
+        chosen &= chosen - one
+        job = np.uint64(room.job[slot])
+        if slot == previous:
+            column, code = column - one, code + 1
+        else:
+            code = room.job[slot] * staff.stride + 1
+        codes[row, column], targets[row, column] = code, room.target[slot]
+        reached += staff.job_rate[job] * room.value[slot]
+        rate += staff.job_rate[job]
+        column, previous = column + one, slot
+    _pad(state, column, codes, targets)
+    return reached, rate, True
+
+
+@_inline
+def _rank(c: int, slots: int, level: float, staff: Roster, room: Scratch) -> None:
     """Order the slots of a class by gain over ``level``, and add up the worth of the best units."""
     ranked, units = 0, 0
-    for slot in range(room.slots[c]):
-        gain = staff.job_rate[np.uint64(room.job[c, slot])] * (room.value[c, slot] - level)
+    for slot in range(slots):
+        job = np.uint64(room.job[slot])
+        if staff.job_class[job] != np.int64(c):
+            continue
+        gain = staff.job_rate[job] * (room.value[slot] - level)
         if staff.idling and gain <= 0:
             continue
         place = np.uint64(ranked)
@@ -233,12 +330,12 @@ def _rank(c: int, level: float, staff: Roster, room: Scratch) -> None:
             place = above
         room.gain[c, place], room.rank[c, place] = gain, slot
         ranked += 1
-        units += room.machines[c, slot]
+        units += room.machines[slot]
     room.units[c] = units
     place, left, worth = np.uint64(0), 0, 0.0
     for unit in range(min(units, staff.class_most[c])):
         if left == 0:
-            gain, left = room.gain[c, place], room.machines[c, np.uint64(room.rank[c, place])]
+            gain, left = room.gain[c, place], room.machines[np.uint64(room.rank[c, place])]
             place += np.uint64(1)
         worth += gain
         left -= 1
@@ -330,33 +427,32 @@ def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
 
 @_inline
 def _decide(
-    state: int, level: float, staff: Roster, room: Scratch, codes: Array, targets: Array
-) -> tuple[float, float, bool]:
-    """Write the best decision for a state whose value is ``level``.
-
-    Returns its sums as ``_follow`` does, and whether it is the only nondominated decision.
-    """
-    reached, rate, forced = 0.0, 0.0, not staff.idling
+    state: int, slots: int, level: float, staff: Roster, room: Scratch, codes: Array, targets: Array
+) -> tuple[float, float]:
+    """Write the best decision for a state whose value is ``level``, and return as ``_follow``."""
+    if len(staff.pool_top):
+        reached, rate, packed = _pack(state, slots, level, staff, room, codes, targets)
+        if packed:
+            return reached, rate
+    reached, rate = 0.0, 0.0
     row, column = np.uint64(state), np.uint64(0)
     for pool in range(len(staff.pool_classes) - 1):
         ways, people = 0, 0
         for signed_class in range(staff.pool_classes[pool], staff.pool_classes[pool + 1]):
             c = np.uint64(signed_class)
-            if room.slots[c] > 0:
-                _rank(c, level, staff, room)
-                if room.units[c] > 0:
-                    people += room.units[c] * staff.class_crew[c]
-                    for way in range(staff.class_ways[c], staff.class_ways[c + np.uint64(1)]):
-                        room.way[np.uint64(ways)] = way
-                        room.way_class[np.uint64(ways)] = signed_class
-                        ways += 1
+            _rank(c, slots, level, staff, room)
+            if room.units[c] > 0:
+                people += room.units[c] * staff.class_crew[c]
+                for way in range(staff.class_ways[c], staff.class_ways[c + np.uint64(1)]):
+                    room.way[np.uint64(ways)] = way
+                    room.way_class[np.uint64(ways)] = signed_class
+                    ways += 1
         first = staff.pool_people[pool]
         kinds = staff.pool_people[pool + 1] - first
         if kinds == 1 and people <= staff.heads[first]:
             for n in range(ways):
                 room.best_count[n] = room.units[np.uint64(room.way_class[n])]
         elif ways > 0:
-            forced = False
             for y in range(kinds):
                 room.free[y] = staff.heads[first + y]
             _search(ways, kinds, staff, room)
@@ -370,24 +466,25 @@ def _decide(
             while count > 0:
                 if left == 0:
                     slot = np.uint64(room.rank[c, place])
-                    place, left = place + np.uint64(1), room.machines[c, slot]
+                    place, left = place + np.uint64(1), room.machines[slot]
                 crews = min(count, left)
-                code = (room.job[c, slot] * staff.ways + way) * staff.stride + crews
-                codes[row, column], targets[row, column] = code, room.target[c, slot]
-                reached += staff.weights[np.uint64(code)] * room.value[c, slot]
+                code = (room.job[slot] * staff.ways + way) * staff.stride + crews
+                codes[row, column], targets[row, column] = code, room.target[slot]
+                reached += staff.weights[np.uint64(code)] * room.value[slot]
                 rate += staff.weights[np.uint64(code)]
                 column, count, left = column + np.uint64(1), count - crews, left - crews
-    for rest in range(np.int64(column), codes.shape[1]):
-        codes[row, np.uint64(rest)] = 0
-    return reached, rate, forced
+    _pad(state, column, codes, targets)
+    return reached, rate
 
 
 @_inline
-def _best_single_job(known: float, staff: Roster, room: Scratch) -> float:
+def _best_single_job(
+    slots: int, known: float, ending: float, staff: Roster, room: Scratch
+) -> float:
     level = -np.inf
-    for c in range(len(staff.class_most)):
-        for slot in range(room.slots[c]):
-            level = max(level, room.value[c, slot] + known / staff.job_rate[room.job[c, slot]])
+    for slot in range(slots):
+        rate = staff.job_rate[np.uint64(room.job[slot])]
+        level = max(level, (known + rate * room.value[slot]) / (rate + ending))
     return level
 
 
@@ -416,21 +513,23 @@ def improve(
         known, ending = bands.operating[band] - outlook[0], bands.end_total[band]
         if state < len(outlook):
             known += outlook[state]
-        _gather(bands, band, state, moves, staff, values, room)
-        level = values[state]
+        slots = _gather(bands, band, state, moves, values, room)
         if has_policy:
-            reached, rate = _follow(bands, band, state, codes, targets, staff.weights, values)
+            weights = staff.weights
+            if _draws(bands, band):
+                reached, rate = _follow_draws(bands, band, state, codes, targets, weights, values)
+            else:
+                reached, rate = _follow(state, codes, targets, weights, values)
             level = (known + reached) / (rate + ending)
+        else:
+            level = _best_single_job(slots, known, ending, staff, room)
         missed = np.inf
         for _ in range(60):
-            reached, rate, forced = _decide(state, level, staff, room, codes, targets)
+            reached, rate = _decide(state, slots, level, staff, room, codes, targets)
             if rate + ending == 0:  # idling at so high a level would stay here for ever
-                level = _best_single_job(min(known, -slack), staff, room)
+                level = _best_single_job(slots, min(known, -slack), 0.0, staff, room)
                 continue
             rounding = _EPSILON * (abs(known) + abs(reached))
-            if forced:
-                level, missed = (known + reached) / (rate + ending), rounding
-                break
             residual = abs(known + reached - (rate + ending) * level)
             if residual <= slack + 4 * rounding:
                 missed = residual + rounding

@@ -12,6 +12,8 @@ import numpy as np
 from ..generators.crews import pools
 from .policy import Codebook
 
+_MOST_PACKED_PEOPLE = 12  # beyond this, searching over counts of crews is the quicker knapsack
+
 
 class Roster(NamedTuple):
     heads: np.ndarray
@@ -28,6 +30,10 @@ class Roster(NamedTuple):
     """The rate as a share of that of the class's first and fastest way."""
     job_class: np.ndarray
     job_rate: np.ndarray
+    job_packing: np.ndarray
+    """The crew; the last and first place that it can fill in the packing table; the most crews."""
+    pool_top: np.ndarray
+    """Each pool's last place in the packing table. Empty if this staff cannot be packed."""
     weights: np.ndarray
     ways: int
     stride: int
@@ -37,7 +43,6 @@ class Roster(NamedTuple):
 class Scratch(NamedTuple):
     """One thread's working space. A *slot* is a job that is pending in the state at hand."""
 
-    slots: np.ndarray
     job: np.ndarray
     target: np.ndarray
     machines: np.ndarray
@@ -56,6 +61,11 @@ class Scratch(NamedTuple):
     later_worth: np.ndarray
     later_density: np.ndarray
     free: np.ndarray
+    unit_slot: np.ndarray
+    packed_worth: np.ndarray
+    """For each pool and number of its people, the most that they can gain."""
+    packed_units: np.ndarray
+    """The units that gain it, one to a bit."""
 
 
 def roster(book: Codebook, idling: bool) -> Roster:
@@ -84,6 +94,13 @@ def roster(book: Codebook, idling: bool) -> Roster:
         pool_people.append(len(heads))
         pool_classes.append(len(most))
     jobs = network.jobs
+    job_class = np.array(class_of)[jobs.task]
+    packing, tops = np.zeros((len(most), 4), np.uint64), np.zeros(0, np.uint64)
+    if len(heads) == len(pool_people) - 1 and max(heads) <= _MOST_PACKED_PEOPLE:
+        tops = np.cumsum(np.add(heads, 1), dtype=np.uint64) - 1
+        pool_of = np.repeat(np.arange(len(heads)), np.diff(pool_classes))
+        bottom = (tops - heads)[pool_of] + crew_sizes
+        packing[:] = np.column_stack([crew_sizes, tops[pool_of], bottom, most])
     return Roster(
         np.array(heads),
         np.array(pool_people),
@@ -93,8 +110,10 @@ def roster(book: Codebook, idling: bool) -> Roster:
         np.array(crew_sizes),
         np.array(takes),
         np.array(speeds),
-        np.array(class_of)[jobs.task],
+        job_class,
         np.array(fastest)[jobs.task] * network.pace[jobs.station],
+        packing[job_class],
+        tops,
         book.weights,
         book.ways,
         book.stride,
@@ -111,14 +130,12 @@ def decision_width(staff: Roster, slots: int) -> int:
 
 def scratch(staff: Roster, slots: int) -> Scratch:
     classes, ways = len(staff.class_most), len(staff.way_speed) + 1
+    places = int(staff.pool_top.max(initial=0)) + 1
     # Spare room keeps the small arrays of two threads out of each other's cache lines.
     by_slot, whole = (classes + 2, slots + 8), np.int64
     return Scratch(
-        np.empty(classes + 16, whole),
-        np.empty(by_slot, whole),
-        np.empty(by_slot, whole),
-        np.empty(by_slot, whole),
-        np.empty(by_slot),
+        *np.empty((3, slots + 16), whole),
+        np.empty(slots + 16),
         np.empty(by_slot),
         np.empty(by_slot, whole),
         np.empty(classes + 16, whole),
@@ -126,4 +143,7 @@ def scratch(staff: Roster, slots: int) -> Scratch:
         *np.empty((5, ways + 16), whole),
         *np.empty((3, ways + 16)),
         np.empty(len(staff.heads) + 16, whole),
+        np.empty(64 + 16, whole),
+        np.empty(places + 16)[8:][:places],
+        np.empty(places + 16, np.uint64)[8:][:places],
     )
