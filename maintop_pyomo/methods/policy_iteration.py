@@ -1,8 +1,9 @@
 """Policy iteration (section 2.2), with the decisions never listed.
 
-In insight mode each structure is solved in turn. Otherwise the search is best first: every
-structure gets one round, which estimates its value, and the most promising is then solved. The
-others resume where they paused, and most fall to their bounds in the next round.
+In insight mode each structure is solved in turn. Otherwise the promising ones should come first, so
+that the rest fall to their bounds early. A large network is planned on a preview. Where there is
+none the search is best first: every structure gets one round, which estimates its value, and the
+others resume where they paused once the most promising is solved.
 """
 
 import heapq
@@ -19,7 +20,8 @@ from ..generators.structures import Structure
 from ..markov.compiled import CompiledChain, Improvement, load_kernels
 from ..markov.policy import Codebook
 from ..results.solution import Solution
-from .families import Family
+from .families import Family, split
+from .preview import Preview
 from .run import Run
 
 BRACKET = 1e-8
@@ -27,7 +29,7 @@ BRACKET = 1e-8
 _AIM = 3e-9
 _MOST_ROUNDS = 500
 _PATIENCE = 6
-_MOST_FAMILY_ROUNDS = 4
+_MOST_FAMILY_ROUNDS = 5
 _MOST_PAUSED_BYTES = 400_000_000
 
 
@@ -63,21 +65,36 @@ class _Search:
 
     def search(self) -> None:
         run, structures = self._run, self._run.sets.candidates
+        problem, speed = run.sets.problem, run.mode == "speed"
         if run.mode == "insight" or len(structures) == 1:
-            for structure in structures:
-                self._solve(structure, Codebook(self._network, structure.staff), self._latest)
-            return
-        if run.sets.problem.open_specialties and run.mode == "speed":
-            families = Family(structures).split()
+            self._search_in_order(list(map(Family.of, structures)))
+        elif problem.open_specialties and speed:
+            self._search_best_first(split(problem, structures))
+        elif preview := Preview.of(run.sets):
+            planned = preview.families() if speed else list(map(Family.of, preview.order()))
+            self._search_in_order(planned)
         else:
-            families = [Family([structure]) for structure in structures]
-        turns, keep = count(), self._latest.nbytes * len(structures) <= _MOST_PAUSED_BYTES
+            self._search_best_first(list(map(Family.of, structures)))
+
+    def _search_in_order(self, families: list[Family]) -> None:
+        for family in families:
+            if len(family.members) > 1:
+                self._run.announce(family.members[0])
+                book = Codebook(self._network, family.staff)
+                if self._discard_family(family, book, self._latest, -inf):
+                    continue
+            for structure in family.members:
+                self._solve(structure, Codebook(self._network, structure.staff), self._latest)
+
+    def _search_best_first(self, families: list[Family]) -> None:
+        keep = self._latest.nbytes * len(self._run.sets.candidates) <= _MOST_PAUSED_BYTES
+        turns = count()
         queue = [_Waiting(-inf, next(turns), family, None, None) for family in families]
         while queue:
             priority, _, family, outlook, book = heapq.heappop(queue)
             outlook = self._latest if outlook is None else outlook
             if book is None:
-                book = Codebook(self._network, family.staff(run.sets.problem))
+                book = Codebook(self._network, family.staff)
                 if self._scout(family, book, outlook):
                     paused = self._latest if keep else None
                     heapq.heappush(
@@ -86,7 +103,7 @@ class _Search:
             elif len(family.members) == 1:
                 self._solve(family.members[0], book, outlook)
             elif not self._discard_family(family, book, outlook, -priority):
-                for part in family.split():
+                for part in split(self._run.sets.problem, family.members, family.shared):
                     heapq.heappush(queue, _Waiting(priority, next(turns), part, outlook, None))
 
     def _scout(self, family: Family, book: Codebook, outlook: np.ndarray) -> bool:
@@ -116,7 +133,7 @@ class _Search:
 
     def _solve(self, structure: Structure, book: Codebook, outlook: np.ndarray) -> None:
         self._run.announce(structure)
-        alone = Family([structure])
+        alone = Family.of(structure)
         self._employ(alone, book, outlook)
         narrowest, gain, stalled = inf, -inf, 0
         for _ in range(_MOST_ROUNDS):
@@ -189,7 +206,7 @@ class _Search:
         """The policy, checked by its state probabilities, which the search never used."""
         chain = self._chain
         if self._employed is not book:
-            self._employ(Family([structure]), book, outlook)
+            self._employ(Family.of(structure), book, outlook)
             chain.improve(outlook, slack=_AIM / 50 * min(gain, 1))
         probabilities = chain.stationary()
         operating = chain.space.by_band(probabilities) @ chain.space.bands.operating
