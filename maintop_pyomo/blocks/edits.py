@@ -1,6 +1,7 @@
 """Running a user's edit on a block, and saying where it went wrong."""
 
 import inspect
+import logging
 import re
 import sys
 import threading
@@ -8,7 +9,6 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from math import isfinite
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
@@ -17,17 +17,14 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.constraint import ConstraintData
-from pyomo.repn import generate_standard_repn
 
-from ..errors import InputError, MaintopError
+from ..errors import InputError, suggestion
 from ..problem.contents import read_bytes
 from ..watch import OutOfTime
+from .edit_rules import Rules, gist
 
 EditLike = Callable[[Any], object] | str | PathLike
-_KEPT = ("p", "states", "outflow", "inflow")
-_RESERVED = (
-    "objective", "normalisation", "exclusion", "excluded", "share", "share_is_mass", "scaled_limits",
-)  # fmt: skip
+_REPLACED = re.compile(r"Implicitly replacing the Component attribute (\S+) \(type=\S+ \S+Constraint")
 _PATCHING = threading.RLock()
 
 
@@ -36,9 +33,12 @@ class Edit:
 
     def __init__(self, function: Callable[[Any], object]) -> None:
         self._function = function
-        inner: Any = function.func if isinstance(function, partial) else function
-        inner = inspect.unwrap(inner)
-        self._code = getattr(inner, "__code__", None) or getattr(inner.__call__, "__code__", None)
+        inner: Any = inspect.unwrap(function.func if isinstance(function, partial) else function)
+        self._code = getattr(inner, "__code__", None) or getattr(
+            type(inner).__call__, "__code__", None
+        )
+        self.notes: list[str] = []
+        """What Pyomo would have warned of."""
 
     def __call__(self, block: pyo.Block) -> object:
         return self._function(block)
@@ -54,25 +54,23 @@ class Edit:
         return cls(edit)
 
     def apply(self, block: pyo.Block) -> None:
-        kept, flows = [block.component(name) for name in _KEPT], _flows(block)
+        rules = Rules(block)
         try:
-            with _plain_truths_allowed():
-                self(block)
+            with _plain_truths_allowed(), self._noting_replacements():
+                returned = self(block)
         except (OutOfTime, MemoryError):
             raise
         except (Exception, SystemExit) as error:
-            raise _failure(
-                error, self._code.co_filename if self._code else "", self.where()
-            ) from None
-        for name, component in zip(_KEPT, kept, strict=True):
-            if block.component(name) is not component:
-                raise self.fault(name, f"{name} cannot be replaced or deleted")
-        now = _flows(block)
-        block._balance_edited = len(now) != len(flows) or any(
-            new is not old for new, old in zip(now, flows, strict=True)
-        )
-        self._check_components(block)
-        self._check_algebra(block)
+            file = self._code.co_filename if self._code else ""
+            raise _failure(error, file, self.where(), _hint(error, block)) from None
+        for name, cause in rules.faults(returned):
+            raise self.fault(name, cause)
+        block._balance_edited = rules.balance_edited()
+        # A fixed variable would drop out of the matrix, and out of the warm start with it.
+        for p in block.p.values():
+            if p.fixed:
+                p.unfix()
+                p.bounds = p.value, p.value
 
     def fault(self, name: str, cause: str) -> InputError:
         return InputError(f"{self.where(name)}: {cause}")
@@ -94,73 +92,28 @@ class Edit:
         line = next((n for n, text in lines if re.search(defining, text.partition("#")[0])), first)
         return f"{self._code.co_filename}, line {line}"
 
-    def _check_components(self, block: pyo.Block) -> None:
-        if not block.active:
-            raise self.fault("", "the block cannot be deactivated; add an infeasible constraint")
-        for objective in block.component_objects(pyo.Objective, active=True):
-            name = objective.local_name
-            raise self.fault(name, f"{name} is an Objective; set block.reward, which is maximised")
-        for name in _RESERVED:
-            if hasattr(block, name):
-                raise self.fault(name, f"the name {name} is reserved; choose another")
-        for component in block.component_objects(active=True):
-            if component.ctype not in _LINEAR_KINDS:
-                name, kind = component.local_name, component.ctype.__name__
-                raise self.fault(name, f"{name} is a {kind}, which has no place in an LP")
-        if not isinstance(block.component("reward"), pyo.Expression) or block.reward.is_indexed():
-            raise self.fault("reward", "reward must stay one Expression; use block.reward = ...")
-        # A fixed variable would drop out of the matrix, and out of the warm start with it.
-        for p in block.p.values():
-            if p.fixed and p.value is not None:
-                p.unfix()
-                p.bounds = p.value, p.value
+    @contextmanager
+    def _noting_replacements(self) -> Iterator[None]:
+        """Reusing a constraint's name drops the first, and Pyomo's own warning is not shown."""
+        logger, editor = logging.getLogger("pyomo.core"), threading.get_ident()
 
-    def _check_algebra(self, block: pyo.Block) -> None:
-        variables = set()
-        for variable in block.component_data_objects(pyo.Var):
-            variables.add(id(variable))
-            if variable.fixed and variable.value is None:
-                raise self._about(variable, block, "is fixed but has no value")
-            if not variable.fixed and not variable.is_continuous():
-                raise self._about(variable, block, "is an integer variable; an edit must be an LP")
-        for component in (block.reward, *block.component_data_objects(pyo.Constraint, active=True)):
-            try:
-                if component is block.reward:
-                    body = block.reward.expr + 0
-                else:
-                    _, body, _ = component.to_bounded_expression(evaluate_bounds=True)
-                form = generate_standard_repn(body, quadratic=False)
-            except Exception as error:
-                raise self._about(
-                    component, block, f"is not linear algebra: {_gist(error)}"
-                ) from None
-            if not form.is_linear():
-                raise self._about(component, block, "is not linear, and an edit must be")
-            if not all(map(isfinite, (form.constant, *form.linear_coefs))):
-                raise self._about(component, block, "has a coefficient that is not finite")
-            if not variables.issuperset(map(id, form.linear_vars)):
-                raise self._about(component, block, "uses a variable that is not on this block")
+        def listen(record: logging.LogRecord) -> bool:
+            found = record.thread == editor and _REPLACED.search(record.getMessage())
+            if found:
+                note = f"The edit replaces the constraint {found[1]} with another of that name."
+                self.notes += [] if note in self.notes else [note]
+            return True
 
-    def _about(self, component: Any, block: pyo.Block, cause: str) -> InputError:
-        name = component.getname(fully_qualified=True, relative_to=block)
-        return self.fault(name, f"{name} {cause}")
-
-
-_LINEAR_KINDS = (
-    pyo.Var, pyo.Constraint, pyo.Expression, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Block,
-    pyo.Suffix,
-)  # fmt: skip
+        logger.filters.insert(0, listen)
+        try:
+            yield
+        finally:
+            logger.removeFilter(listen)
 
 
 def balance_edited(block: pyo.Block) -> bool:
     """Whether an edit changed the flows, so that ``p`` need not be any policy's probabilities."""
     return getattr(block, "_balance_edited", False)
-
-
-def _flows(block: pyo.Block) -> list[Any]:
-    balance = block.component("balance")
-    rows = [row for row in balance.values() if row.active] if balance is not None else []
-    return [part.expr for part in (*rows, *block.outflow.values(), *block.inflow.values())]
 
 
 @contextmanager
@@ -197,7 +150,7 @@ def _function_in(path: Path) -> Callable[[Any], object]:
     return function
 
 
-def _failure(error: BaseException, file: str, fallback: str) -> InputError:
+def _failure(error: BaseException, file: str, fallback: str, hint: str = "") -> InputError:
     lines = [
         frame.lineno
         for frame in traceback.extract_tb(error.__traceback__)
@@ -205,15 +158,23 @@ def _failure(error: BaseException, file: str, fallback: str) -> InputError:
     ]
     if isinstance(error, SyntaxError) and error.filename == file:
         return InputError(f"{file}, line {error.lineno}: {type(error).__name__}: {error.msg}")
-    return InputError(f"{f'{file}, line {lines[-1]}' if lines else fallback}: {_gist(error)}")
+    place = f"{file}, line {lines[-1]}" if lines else fallback
+    return InputError(f"{place}: {gist(error)}{hint}")
 
 
-def _gist(error: BaseException) -> str:
-    if isinstance(error, MaintopError):
-        return str(error)
-    text = str(error.args[0] if isinstance(error, KeyError) and error.args else error)
-    text = " ".join(text.partition("\n\n")[0].split())
-    # Pyomo quotes whole expressions, which here run to thousands of terms.
-    return (
-        f"{type(error).__name__}: {text if len(text) < 300 else text[:150] + ' ... ' + text[-150:]}"
-    )
+def _hint(error: BaseException, block: pyo.Block) -> str:
+    """What was probably meant by a name that the block lacks."""
+    if missing := re.search(r"(?:Model|Block\w*)' object has no attribute '(\w+)'", str(error)):
+        hints = {
+            "objective": "; set block.reward, which is maximised",
+            "normalisation": "; it joins the model after the edit, and cannot be changed",
+            "cross_training": "; it needs a model with cross_training = true",
+            "formations": "; it needs a model with operation.formations",
+        }
+        names = [*block.component_map(), "headcount", "cost", "assignments", "problem"]
+        return hints.get(missing[1]) or suggestion(missing[1], names)
+    if index := re.search(r"Index '(.*)' is not valid for indexed component '(.*)'", gist(error)):
+        component = block.model().find_component(index[2])
+        if component is not None and component.dim() == 1:
+            return suggestion(index[1], map(str, component))
+    return ""

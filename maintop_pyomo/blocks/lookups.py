@@ -53,5 +53,6 @@ class Undefined:
 
     __getitem__ = __iter__ = __float__ = __neg__ = __le__ = __ge__ = __lt__ = __gt__ = _refuse
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = _refuse
-    __rtruediv__ = get = items = values = keys = _refuse
+    __rtruediv__ = __bool__ = __contains__ = __eq__ = __ne__ = _refuse
+    get = items = values = keys = _refuse
     lead = assist = crews = at_work = property(_refuse)

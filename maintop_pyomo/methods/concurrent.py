@@ -4,7 +4,14 @@ One solve finds the best structure, and bounds the others by its value. Those th
 not yet let go, or that would win a tie, are solved again with the rest held at 0.
 """
 
+import numpy as np
+import pyomo.environ as pyo
+
 from ..blocks.concurrent import concurrent_model
+from ..errors import SolverError
+from ..generators.structures import Structure
+from ..solvers.program import Program
+from ..solvers.session import Answer
 from .linear import Linear
 from .run import Run
 
@@ -32,18 +39,48 @@ def search(run: Run) -> None:
                     winner = max(remaining, key=lambda s: point[columns[s]].sum())  # noqa: B023
             finally:
                 run.count(winner, session.iterations)
-            if not linear.is_feasible(answer, program) or winner is None:
-                for structure in remaining:
+            if winner is None or point is None:
+                done = _infeasible(linear, remaining, answer, program)
+                for structure in done:
                     ledger.rule_out(structure)
-                return
-            for structure in remaining:
-                ledger.tighten(structure, answer.bound)
-            linear.settle(winner, model.structure[winner.number], program, answer)
-            done = {s for s in remaining if s is winner or ledger.discard(s)}
+            else:
+                for structure in remaining:
+                    ledger.tighten(structure, answer.bound)
+                # An interior point spreads over tied structures. Each part is optimal by itself.
+                alone = answer._replace(point=_alone(point, program, model.structure[winner.number]))
+                linear.settle(winner, model.structure[winner.number], program, alone)
+                done = [s for s in remaining if s is winner or ledger.discard(s)]
             remaining = [s for s in remaining if s not in done]
-            shut = (
-                [p for s in done for p in model.structure[s.number].p.values()] if remaining else []
-            )
-            for p in shut:
-                p.setub(0)
-            session.read_bounds(shut)
+            if remaining:
+                blocks = (model.structure[s.number] for s in done)
+                shut = [v for block in blocks for v in block.component_data_objects(pyo.Var)]
+                for variable in shut:
+                    variable.bounds = 0, 0
+                session.read_bounds(shut)
+
+
+def _alone(point: np.ndarray, program: Program, block: pyo.Block) -> np.ndarray:
+    """One block's part of a solution, scaled to the whole of the probability."""
+    variables = list(block.component_data_objects(pyo.Var))
+    own, alone = program.columns(variables), np.zeros_like(point)
+    share = point[program.columns(block.p.values())].sum()
+    alone[own] = point[own] / np.where([variable.fixed for variable in variables], 1, share)
+    return alone
+
+
+def _infeasible(
+    linear: Linear, remaining: list[Structure], answer: Answer, program: Program
+) -> list[Structure]:
+    """The structures to blame for an LP without an optimum. Raises if one is unbounded."""
+    if linear.edit is None or not len(program.unbounded_columns):
+        linear.is_feasible(answer, program)
+        return remaining
+    # A variable that is loose in an infeasible structure makes the whole LP unbounded.
+    found = []
+    for structure in remaining:
+        own = linear.own_program(structure)
+        if not linear.is_feasible(linear.solver.open(own, linear.watch).solve(), own):
+            found.append(structure)
+    if not found:
+        raise SolverError(f"{linear.solver.name} calls an LP {answer.status} that is not")
+    return found

@@ -12,13 +12,14 @@ from ..blocks.edits import Edit
 from ..blocks.fleet import building
 from ..errors import MaintopError, SolverError
 from ..generators.structures import Structure
-from ..solvers.conflicts import conflict
+from ..solvers.conflicts import conflict, has_a_point
 from ..solvers.program import Program, compile_model
 from ..solvers.session import Answer, Session, find_solver
 from .readout import read_solution
 from .run import Run
 
-_EXPLAINED_STRUCTURES = 3
+_EXPLAINED_STRUCTURES = 12
+_NAMES_SHOWN = 6
 
 
 class Linear:
@@ -39,6 +40,8 @@ class Linear:
         rows, columns = program.matrix.shape
         size = {"rows": rows, "columns": columns, "nonzeros": program.matrix.nnz}
         self.run.lp = max(self.run.lp or size, size, key=lambda lp: lp["nonzeros"])
+        if self.edit is not None:
+            self.run.notes += [note for note in self.edit.notes if note not in self.run.notes]
         return program
 
     def solve_structure(self, session: Session, structure: Structure) -> None:
@@ -59,14 +62,26 @@ class Linear:
             self.ledger.rule_out(structure)
 
     def is_feasible(self, answer: Answer, program: Program) -> bool:
-        if answer.status in ("infeasible", "unbounded") and self.edit is None:
-            raise SolverError(
-                f"{self.solver.name} calls an LP {answer.status} that cannot be. The rates may "
-                "differ too widely for it; try the policy-iteration method"
-            )
-        if answer.status == "unbounded":
+        """The verdict on the LP of one structure. Raises if its reward is unbounded."""
+        if answer.status not in ("infeasible", "unbounded"):
+            return True
+        if self.edit is None:
+            raise self._wrong(answer)
+        if answer.status == "infeasible" and not len(program.unbounded_columns):
+            return False
+        # Solvers confuse the two: CBC calls an unbounded LP infeasible, and GLPK the reverse.
+        if (excluded := program.model.component("excluded")) is not None:
+            program = replace(program, upper=program.upper.copy())
+            program.upper[program.columns(excluded.values())] = 0
+        if not has_a_point(program, self.watch):
+            return False
+        if find_solver("highs").open(program, self.watch).solve().status == "unbounded":
             raise self._unbounded(program)
-        return answer.status != "infeasible"
+        raise self._wrong(answer)
+
+    def own_program(self, structure: Structure) -> Program:
+        with building():
+            return compile_model(structure_model(self.sets, structure, self.edit), self.watch)
 
     def settle(
         self, structure: Structure, block: pyo.Block, program: Program, answer: Answer
@@ -78,12 +93,15 @@ class Linear:
         space, p = terms.space, answer.point[columns]
         by_band = space.by_band(np.bincount(terms.state, p, space.size)) / p.sum()
         operating = by_band @ space.bands.operating
-        unit = np.abs(program.reward).max() / self.sets.problem.machines or 1 if self.edit else 1
-        objective = answer.objective if self.edit else operating
+        objective, unit = answer.objective, 1.0
+        if self.edit is None:
+            operating = objective
+        else:
+            unit = _reward_at_stake(block, program, answer.point) / min(max(operating, 1e-6), 1)
         self.ledger.tighten(structure, answer.bound)
         if self.ledger.settle(structure, objective, operating, by_band @ space.sortie_rates, unit):
             # Later structures change the bounds in place.
-            snapshot = replace(program, upper=program.upper.copy())
+            snapshot = replace(program, lower=program.lower.copy(), upper=program.upper.copy())
             self.run.read_best = partial(
                 read_solution,
                 self.run,
@@ -97,33 +115,55 @@ class Linear:
 
     def explain_infeasibility(self) -> str:
         assert self.edit is not None
+        structures = self.sets.candidates
+        staffs: dict[tuple[str, ...], list[str]] = {}
+        for structure in structures[:_EXPLAINED_STRUCTURES]:
+            names = tuple(conflict(self.own_program(structure), self.watch))
+            staffs.setdefault(names, []).append(words.staff(structure.staff))
         lines = [
             "no structure is feasible under the edit. These cannot hold with the balance equations:"
         ]
-        structures = self.sets.candidates
-        for structure in structures[:_EXPLAINED_STRUCTURES]:
-            program = compile_model(structure_model(self.sets, structure, self.edit), self.watch)
-            names = [
+        for names, own in staffs.items():
+            shown = [
                 f"{name} ({self.edit.where(name.removeprefix('the bounds on '))})"
-                for name in conflict(program, self.watch)
+                for name in names[:_NAMES_SHOWN]
             ]
-            more = f", and {len(names) - 6} more" if len(names) > 6 else ""
-            lines.append(f"  with {words.staff(structure.staff)}: {', '.join(names[:6])}{more}")
+            shown += [f"and {len(names) - len(shown)} more"] if len(names) > len(shown) else []
+            others = f" and {words.counted(len(own) - 1, 'other structure')}" if own[1:] else ""
+            lines.append(f"  with {own[0]}{others}: {', '.join(shown)}")
         if len(structures) > _EXPLAINED_STRUCTURES:
-            lines.append("  For the conflict in another structure, name its staff.")
+            lines.append("  For the conflict in a later structure, name its staff.")
         if not self.sets.idling:
             lines.append("Idling decisions, or all affordable structures, may admit a solution.")
         return "\n".join(lines)
 
+    def _wrong(self, answer: Answer) -> MaintopError:
+        return SolverError(
+            f"{self.solver.name} calls an LP {answer.status} that is not. Its coefficients may "
+            f"differ too widely; try {'another solver' if self.edit else 'the policy-iteration method'}"
+        )
+
     def _unbounded(self, program: Program) -> MaintopError:
         assert self.edit is not None
-        limit = np.where(program.reward > 0, program.upper, program.lower)
-        loose = (program.reward != 0) & np.isinf(limit)
-        loose[program.probabilities] = False
-        names = dict.fromkeys(
-            program.variables[n].parent_component().local_name for n in np.flatnonzero(loose)
-        )
-        names.pop("share", None)
+        loose = (program.variables[n].parent_component().name for n in program.unbounded_columns)
         return self.edit.fault(
-            "reward", f"the reward is unbounded; bound or constrain {', '.join(names)}"
+            "reward",
+            f"the reward is unbounded; bound or constrain {', '.join(dict.fromkeys(loose))}",
         )
+
+
+def _reward_at_stake(block: pyo.Block, program: Program, point: np.ndarray) -> float:
+    """The size of the terms that vary in this solution, by which ties are judged.
+
+    The largest coefficient would not do: a penalty that is not paid, or a large constant, would
+    make a tie of every real difference.
+    """
+    own = program.columns(block.p.values())
+    added = (v for v in block.component_data_objects(pyo.Var) if v is not block.component("share"))
+    others = np.setdiff1d(program.columns(added), program.probabilities)
+    mean = program.reward[own] @ point[own]
+    varying = np.abs(program.reward[own] - mean) @ np.abs(point[own])
+    varying += np.abs(program.reward[others]) @ np.abs(point[others])
+    rounding = 1e-4 * (abs(mean) + abs(program.reward @ point + program.offset))
+    smallest = np.abs(program.reward[program.reward != 0]).min(initial=1)
+    return float(max(varying, rounding, 1e-2 * smallest))

@@ -1,10 +1,8 @@
 """From an LP's answer to a complete policy, which is then evaluated without the solver."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 from scipy import sparse
 
@@ -19,6 +17,7 @@ from ..markov.policy import Codebook, Policy, padded
 from ..results.solution import Solution
 from ..solvers.program import Program
 from ..solvers.session import Answer
+from .prices import prices
 from .run import Run
 
 _NOISE = 2e-10  # a probability within the solver's tolerance of 0 says nothing
@@ -40,15 +39,23 @@ def read_solution(
     in_state = np.bincount(terms.state, np.maximum(p, 0), terms.space.size) / p.sum()
     chance = _completed(run, terms, _chances(terms, p, edited), _forbidden(program)[columns])
     policy = _policy(terms, chance)
-    prices = _prices(block, program, answer, columns)
+    priced = prices(block, program, answer, columns)
     if balance_edited(block):
         run.notes.append(
             "The edit changes the balance equations, so the state probabilities are the LP's own, "
             "and the policy could not be checked against them."
         )
-        return Solution(policy, in_state, *prices)
+        return Solution(policy, in_state, *priced)
 
-    probabilities, classes = long_run(chain_of(policy, run.watch), in_state)
+    chain = chain_of(policy, run.watch)
+    probabilities, classes = long_run(chain, in_state)
+    if classes > 1:  # those that the LP gave no weight play no part
+        classes = sum(probabilities[own].sum() > _NOISE for own in closed_classes(chain.rates()))
+        if classes == 1:
+            run.notes.append(
+                "The policy has closed classes of states that the LP gave no weight. "
+                "The figures hold only for a fleet that starts outside them."
+            )
     if classes > 1:
         run.notes.append(
             f"The policy splits the states into {classes} closed classes. The figures average over "
@@ -63,11 +70,11 @@ def read_solution(
     gap = max(abs(error @ operating), abs(error @ program.reward[columns]) / unit)
     if not gap <= accuracy * max(p @ operating, 1):
         raise SolverError(
-            f"the solver's answer is not accurate: it gives {p @ operating:.9f} machines operating, "
-            f"but its policy gives {probabilities @ terms.space.operating:.9f}. "
+            f"the solver's answer is not accurate: it gives {p @ operating:.9f} machines "
+            f"operating, but its policy gives {probabilities @ terms.space.operating:.9f}. "
             "Try tighter solver tolerances, HiGHS, or the policy-iteration method"
         )
-    return Solution(policy, probabilities, *prices)
+    return Solution(policy, probabilities, *priced)
 
 
 def _chances(terms: Terms, p: np.ndarray, edited: bool) -> np.ndarray:
@@ -129,33 +136,3 @@ def _policy(terms: Terms, chance: np.ndarray) -> Policy:
     if len(used) == terms.space.size:
         return Policy(terms.space, book, codes)
     return Policy(terms.space, book, codes, terms.state[used], chance[used])
-
-
-def _prices(block: pyo.Block, program: Program, answer: Answer, own: np.ndarray) -> tuple[Any, Any]:
-    """Duals and reduced costs of this block's components, without those of other structures."""
-    if answer.duals is None or answer.point is None:
-        return None, None
-    rows = {id(row): n for n, row in enumerate(program.constraints)}
-    duals = _by_name(block, pyo.Constraint, rows, {"dual": answer.duals})
-    if block is not program.model:
-        duals.loc[("normalisation", ""), "dual"] = answer.duals[program.normalisation]
-    figures = {"value": answer.point, "reduced_cost": program.reduced_costs(answer.duals)}
-    foreign = set(program.probabilities.tolist()) - set(own.tolist())
-    columns = {key: column for key, column in program.column_of.items() if column not in foreign}
-    return duals, _by_name(block, pyo.Var, columns, figures)
-
-
-def _by_name(block: pyo.Block, kind: type, place_of: dict[int, int], figures: dict) -> pd.DataFrame:
-    names, indices, places = [], [], []
-    for component in block.component_objects(kind):
-        name = component.getname(fully_qualified=True, relative_to=block)
-        for index, member in component.items():
-            if id(member) in place_of:
-                parts = index if isinstance(index, tuple) else () if index is None else (index,)
-                names.append(name)
-                indices.append(",".join(map(str, parts)))
-                places.append(place_of[id(member)])
-    labels = pd.MultiIndex.from_arrays([names, indices], names=["component", "index"])
-    return pd.DataFrame(
-        {name: values[places] + 0.0 for name, values in figures.items()}, index=labels
-    )

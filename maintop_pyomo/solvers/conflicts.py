@@ -14,21 +14,26 @@ from .program import Program
 _MOST_ROWS_TRIED_SINGLY = 60
 
 
+def has_a_point(program: Program, watch: Watch) -> bool:
+    """Whether the LP is feasible. With no reward, that cannot be confused with being unbounded."""
+    return _without_reward(program, watch).solve().status != "infeasible"
+
+
+def _without_reward(program: Program, watch: Watch) -> LiveHighs:
+    limits = ("lower", "upper", "row_lower", "row_upper")
+    copies = {name: getattr(program, name).copy() for name in limits}
+    trial = replace(program, reward=np.zeros_like(program.reward), **copies)
+    return LiveHighs(trial, watch, solver("highs", {}))
+
+
 def conflict(program: Program, watch: Watch) -> list[str]:
     """Constraints and bounds that cannot hold together with the balance equations.
 
     Each is dropped in turn, and stays out if the rest are still infeasible: first whole components,
     then their members. So without any one of those named, the others could hold.
     """
-    trial = replace(
-        program,
-        reward=np.zeros_like(program.reward),
-        **{
-            name: getattr(program, name).copy()
-            for name in ("lower", "upper", "row_lower", "row_upper")
-        },
-    )
-    session = LiveHighs(trial, watch, solver("highs", {}))
+    session = _without_reward(program, watch)
+    trial = session.program
     model, usual_lower = program.model, np.full(len(program.variables), -np.inf)
     usual_lower[program.probabilities] = 0
 

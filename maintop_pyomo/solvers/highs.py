@@ -109,7 +109,7 @@ class LiveHighs(Session):
 
     def load(self, program: Program) -> None:
         self.program, self.allowed, matrix = program, None, program.matrix
-        self._unit = float(unit_of(np.abs(program.reward).max(initial=0)))
+        self._unit = program.reward_unit
         self._row_units = unit_of(abs(matrix).max(axis=1).toarray().ravel())
         weights = matrix.data / np.repeat(self._row_units, np.diff(matrix.indptr))
         self._call(
@@ -186,7 +186,8 @@ class LiveHighs(Session):
                 return Answer("cut off", bound)
             # HiGHS perturbs costs, so the bound that can be proven lags a little behind its own.
             target = cutoff - 2**attempt * (bound - cutoff) if attempt < 4 and bound < inf else None
-        if status == Status.kInfeasible:
+        # The methods tell the two apart wherever a reward could be unbounded.
+        if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return Answer("infeasible")
         if status == Status.kUnbounded:
             return Answer("unbounded")
@@ -207,13 +208,18 @@ class LiveHighs(Session):
         bound = inf if cutoff is None else (self.program.offset - cutoff) / self._unit
         self._highs.setOptionValue("objective_bound", bound)
         status = self._run_in_steps() if self.on_progress else self._run()
+        presolved = self._highs.getModelPresolveStatus() != highspy.HighsPresolveStatus.kNotPresolved
+        if presolved and status == Status.kInfeasible:
+            # Substituting along a long queue multiplies its rates until presolve sees no solution.
+            status = self._run_afresh({"presolve": "off"})
         limited = status in (Status.kIterationLimit, Status.kMemoryLimit)
         # An ill-conditioned basis can defeat one setting and not the next.
         remedies = ({}, {"presolve": "off"}, {"presolve": "off", "simplex_strategy": _PRIMAL})
         for remedy in remedies if self._solver.warm_start and not limited else ():
             if status not in _VERDICTS:
                 status = self._run_afresh(remedy)
-        if status not in _VERDICTS:
+        if status not in (*_VERDICTS, Status.kUnboundedOrInfeasible):
+            self.watch.check()  # its own time limit is ours, and no failure
             raise SolverError(
                 f"HiGHS stopped without an answer: {self._highs.modelStatusToString(status)}"
             )

@@ -105,8 +105,9 @@ class _ColdSession(Session):
         resting = np.clip(0, program.lower, program.upper)
         point = np.array([variable.value for variable in program.variables], dtype=float)
         point = np.where(np.isnan(point), resting, point)
-        objective = float(program.reward @ point + program.offset)
-        return Answer("optimal", objective, objective, point, self._duals())
+        duals = self._duals()
+        objective = program.value(point, duals)  # CBC prints only eight digits of the point
+        return Answer("optimal", objective, objective, point, duals)
 
     def _second_opinion(self, ending: Ending) -> Answer:
         """Some solvers, GLPK among them, do not say whether an LP is infeasible or unbounded."""
@@ -125,6 +126,7 @@ class _ColdSession(Session):
         if not given:
             return None
         duals = np.array([given.get(row, 0.0) for row in self.program.constraints])
+        duals *= self.program.reward_unit
         # Solvers differ on the sign for a maximisation. The right one prices the probabilities.
         basic = np.array([bool(variable.value) for variable in self.program.variables])
         return min(duals, -duals, key=lambda y: np.abs(self.program.reduced_costs(y)[basic]).sum())
@@ -143,7 +145,8 @@ class _ColdSession(Session):
             model.dual = pyo.Suffix(
                 direction=pyo.Suffix.IMPORT if "scip" not in name else pyo.Suffix.LOCAL
             )
-            failure = None
+            failure, reward = None, model.objective.expr
+            model.objective.expr = reward / self.program.reward_unit
             try:
                 if "persistent" in name and hasattr(interface, "set_instance"):
                     interface.set_instance(model)
@@ -152,6 +155,7 @@ class _ColdSession(Session):
                     model.solutions.load_from(results)
             except Exception as error:
                 failure = SolverError(f"{name} failed: {str(error).strip()[:300]}")
+            model.objective.expr = reward
             said = log.read_text(errors="replace") if log.exists() else ""
         if refused := re.search(_BAD_OPTION_IN_LOG, said):
             raise InputError(f"{name} refused an option: {refused[0]}")

@@ -13,6 +13,7 @@ from scipy import sparse
 from ..watch import UNLIMITED, Watch
 
 _ROUNDING = 1e-12
+_LARGEST_REWARD = 2**20
 
 
 @dataclass(eq=False)
@@ -51,13 +52,42 @@ class Program:
         crossed = (self.lower > self.upper).any() or (self.row_lower > self.row_upper).any()
         return bool(crossed or (empty & violated).any())
 
+    @property
+    def unbounded_columns(self) -> np.ndarray:
+        """The columns that earn a reward which neither their bounds nor the normalisation limit."""
+        loose = (self.reward != 0) & np.isinf(np.where(self.reward > 0, self.upper, self.lower))
+        loose[self.probabilities] = False
+        return np.flatnonzero(loose)
+
+    @property
+    def reward_unit(self) -> float:
+        """What to divide the reward by, for a solver whose tolerances are fixed.
+
+        A large reward shrinks no more than it must, lest a penalty or a cost drown its small terms.
+        """
+        largest = np.abs(self.reward).max(initial=0)
+        if largest > _LARGEST_REWARD:
+            return float(2 ** np.ceil(np.log2(largest / _LARGEST_REWARD)))
+        return float(unit_of(np.minimum(largest, 1)))
+
+    def value(self, point: np.ndarray, duals: np.ndarray | None) -> float:
+        """The optimum from a rounded solution. The duals cancel its error to the first order."""
+        value = self.reward @ point + self.offset
+        if duals is not None:
+            activity = self.matrix @ point
+            below, above = self.row_lower - activity, self.row_upper - activity
+            gap = np.where(np.abs(below) < np.abs(above), below, above)
+            tight = np.abs(gap) <= 1e-6 * (abs(self.matrix) @ np.abs(point))
+            value += duals[tight] @ gap[tight]
+        return float(value)
+
     def reduced_costs(self, duals: np.ndarray) -> np.ndarray:
         return self.reward - self.matrix.T @ duals
 
     def bound(self, duals: np.ndarray, allowed: np.ndarray | None = None) -> float:
         """A bound on the optimum that holds for any duals, right or wrong; infinite at worst.
 
-        The probabilities sum to 1, so together they earn at most their best reduced cost.
+        The probabilities sum to 1, so together they earn at most their best reduced costs.
         ``allowed`` leaves out the columns that 2.30 holds at 0.
         """
         duals = np.where(np.isfinite(np.where(duals > 0, self.row_upper, self.row_lower)), duals, 0)
@@ -66,10 +96,11 @@ class Program:
         free = (self.upper > 0) if allowed is None else (self.upper > 0) & allowed
         p = self.probabilities
         spare = self.row_upper[self.normalisation] - self.lower[p].sum()
-        best = reduced[p][(free & (self.upper > self.lower))[p]].max(initial=-np.inf)
-        from_probabilities = reduced[p] @ self.lower[p] + (spare * best if spare > 0 else 0)
+        open_ = p[(free & (self.upper > self.lower))[p]]
+        room = (self.upper - self.lower)[open_]
+        from_probabilities = reduced[p] @ self.lower[p] + _filled(reduced[open_], room, spare)
 
-        # A basic variable's reduced cost is 0 but for rounding, which an infinite limit would magnify.
+        # A basic variable's reduced cost is 0 but for rounding, which no limit would contain.
         scale = np.abs(self.reward).max(initial=0)
         reduced[np.abs(reduced) <= _ROUNDING * scale] = reduced[p] = 0
         others = _most(reduced, self.lower, self.upper) + _most(
@@ -77,6 +108,17 @@ class Program:
         )
         bound = float(self.offset + from_probabilities + others)
         return np.inf if np.isnan(bound) else bound
+
+
+def _filled(weights: np.ndarray, room: np.ndarray, amount: float) -> float:
+    """The most that an amount earns when poured into the best columns, each up to its room."""
+    if amount <= 0:
+        return 0.0
+    if (room >= amount).all():
+        return amount * weights.max(initial=-np.inf)
+    order = np.argsort(-weights)
+    poured = np.minimum(np.cumsum(room[order]), amount)
+    return weights[order] @ np.diff(poured, prepend=0)
 
 
 def _most(weights: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> float:
