@@ -21,6 +21,7 @@ from .simulation_subject import Subject, subject_of
 
 POLICIES = ("optimal", "greedy")
 TASK_TIMES = ("exponential", "lognormal", "fixed")
+FAILURES = ("independent", "accumulating")
 OPERATIONS = 2_500
 REPLICATIONS = 20
 
@@ -38,6 +39,7 @@ def simulate(
     policy: str = "optimal",
     task_times: str = "exponential",
     cv: float | None = None,
+    failures: str = "independent",
     seed: int = 0,
     operations: int = OPERATIONS,
     replications: int = REPLICATIONS,
@@ -49,6 +51,8 @@ def simulate(
     ``staff``: head counts by specialty; without it, the best structure is solved for.
     ``policy``: optimal or greedy.
     ``task_times``: exponential, fixed, or lognormal with the coefficient of variation ``cv``.
+    ``failures``: independent of how long the operation lasted, as the model has them, or
+    accumulating, so that longer operations end with more.
     ``operations``: how many each of the ``replications`` measures, after its warm-up.
 
     The table has a row for each measure: its ``estimate``, the ``half_width`` of its 95% interval,
@@ -56,7 +60,8 @@ def simulate(
     Ctrl-C raises Interrupted, whose ``result`` is the table of the finished replications, or None.
     """
     check_choice("policy", policy, POLICIES)
-    work = _work(task_times, cv)
+    check_choice("failures", failures, FAILURES)
+    work, accumulating = _work(task_times, cv), failures == "accumulating"
     seed, operations = _whole("seed", seed, 0), _whole("operations", operations, 1)
     replications = _whole("replications", replications, 2)
     say = progress or (lambda message: None)
@@ -64,19 +69,25 @@ def simulate(
         "policy": policy,
         "task_times": task_times,
         "cv": None if cv is None else float(cv),
+        "failures": failures,
         "seed": seed,
         "operations": operations,
     }
     runs: list[Replication] = []
     try:
         subject = subject_of(problem, staff, policy == "greedy", say)
+        tasks = subject.problem.tasks.values()
+        if accumulating and all(task.always_needed or task.stops_operation for task in tasks):
+            raise InputError(
+                "failures: none can accumulate, since none waits for an operation to end"
+            )
         dispatcher = Dispatcher(subject.problem, subject.staff, subject.policy)
         warm_up = max(operations // 10, _WARM_UP_PER_MACHINE * subject.problem.machines)
         settings["warm_up"] = warm_up
         for number in range(replications):
             say(f"{number:,} of {replications:,} replications done")
             random = Random(f"{seed:x}/{number}")
-            fleet = Fleet(subject.problem, subject.staff, dispatcher, work, random)
+            fleet = Fleet(subject.problem, subject.staff, dispatcher, work, accumulating, random)
             fleet.measure(warm_up)
             runs.append(fleet.measure(operations))
     except KeyboardInterrupt:
@@ -131,15 +142,15 @@ def _table(subject: Subject, runs: list[Replication], settings: dict[str, Any]) 
         "reduced": subject.reduced,
         "notes": [
             *subject.notes,
-            *_model_notes(subject, settings["task_times"], fallback_share),
+            *_model_notes(subject, settings, fallback_share),
             *_interval_notes(table, totals, settings["cv"]),
         ],
     }
     return table
 
 
-def _model_notes(subject: Subject, task_times: str, fallback_share: float) -> list[str]:
-    notes = []
+def _model_notes(subject: Subject, settings: dict[str, Any], fallback_share: float) -> list[str]:
+    notes, task_times = [], settings["task_times"]
     if subject.reduced and subject.policy is not None:
         notes.append(
             "The policy comes from a reduced network. In the states that it lacks, which took "
@@ -150,12 +161,10 @@ def _model_notes(subject: Subject, task_times: str, fallback_share: float) -> li
             "The model's values are those of the reduced network, so they are approximate; "
             "the simulation is not reduced."
         )
-    if task_times != "exponential" and (subject.model or subject.policy):
-        assumes = "policy" if subject.model is None else "values"
-        assumes += " and policy" if subject.model and subject.policy else ""
-        notes.append(
-            f"Task times are {task_times} here, but exponential for the model's {assumes}."
-        )
+    if task_times != "exponential":
+        notes.append(f"Task times are {task_times} here, but exponential in the model.")
+    if settings["failures"] == "accumulating":
+        notes.append("Longer operations end with more failures here, but not in the model.")
     return notes
 
 

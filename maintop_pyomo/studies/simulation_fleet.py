@@ -77,10 +77,11 @@ class Fleet:
         staff: Mapping[str, int],
         dispatcher: Dispatcher,
         work: Work,
+        accumulating: bool,
         random: Random,
     ) -> None:
         self._problem, self._staff, self._dispatcher = problem, staff, dispatcher
-        self._work, self._random = work, random
+        self._work, self._accumulating, self._random = work, accumulating, random
         self._groups = problem.groups
         self._cumulative_shares = list(accumulate(group.share for group in self._groups))
         tasks = list(enumerate(problem.tasks.values()))
@@ -176,6 +177,11 @@ class Fleet:
         for time, machine, task in failures:
             if time <= duration:
                 machine.pending |= task
+        if not self._accumulating:
+            # The model's routing (2.1) forgets that longer operations gather more failures.
+            # Timing the operation by a race of its own makes the simulation forget it too.
+            stopping = [clock(r) for _, r, stops in self._failures if stops for _ in members]
+            duration = min([clock(rate) if rate else inf, *stopping])
         self._operating.add(len(members), self._now)
         self._after(duration, self._end_operation, (group, members))
 
