@@ -24,7 +24,9 @@ from ..watch import OutOfTime
 from .edit_rules import Rules, gist
 
 EditLike = Callable[[Any], object] | str | PathLike
-_REPLACED = re.compile(r"Implicitly replacing the Component attribute (\S+) \(type=\S+ \S+Constraint")
+_REPLACED = re.compile(
+    r"Implicitly replacing the Component attribute (\S+) \(type=\S+ \S+Constraint"
+)
 _PATCHING = threading.RLock()
 
 

@@ -87,10 +87,16 @@ class Network:
     @property
     def routing(self) -> np.ndarray:
         """q_z for z = 0..Z. With formations, for one member of the smallest."""
-        stations, rates = self.endings[0]
+        if (size := self.problem.groups[0].size) == 1 and len(self.problem.groups) == 1:
+            stations, rates = self.endings[0]
+        else:
+            # To one member, a stop by a companion is an ordinary end. So list no joint outcomes.
+            malfunction = self.rates.malfunction
+            rate = self.rates.operation[0] + (size - 1) * malfunction[self.tasks.stopping].sum()
+            station_of = StationIndex(self.pending)
+            stations, rates = routing.endings(self.tasks, station_of, 1, rate, malfunction)
         chances = np.zeros(len(self.pending), dtype=rates.dtype)
-        for member in stations.T:
-            np.add.at(chances, member, rates)
+        chances[stations[:, 0]] = rates
         return chances / chances.sum()
 
     @cached_property

@@ -9,7 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import LimitError
 from .stations import StationIndex, TaskSets
+
+_MOST_ORDERS = 1e280  # each order has a chance below the inverse of this, which must not underflow
 
 
 class Endings(NamedTuple):
@@ -83,4 +86,9 @@ def _multisets(kinds: int, size: int) -> tuple[np.ndarray, np.ndarray]:
     for position in range(1, size):
         run = np.where(rows[:, position] == rows[:, position - 1], run + 1, 1)
         orders *= (position + 1) / run
+        if orders.max() > _MOST_ORDERS:
+            raise LimitError(
+                "operation.formations: a formation of this size has failure patterns too "
+                "improbable for floating-point numbers; use smaller formations"
+            )
     return rows, orders

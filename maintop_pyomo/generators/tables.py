@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 import pandas as pd
 
-from .. import limits
+from .. import limits, words
 from ..errors import LimitError
 from ..problem.schema import Problem
 from .assignments import in_words
@@ -128,8 +128,14 @@ def decisions(choices: Decisions, listed: Sequence[Structure]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*index, "assignment"]).set_index(index)
 
 
+class _Count(int):
+    """Exact, but shown rounded when long: Python refuses to print thousands of digits."""
+
+    def __repr__(self) -> str:
+        return words.count(int(self))
+
+
 def policy_counts(choices: Decisions, listed: Sequence[Structure]) -> pd.Series:
-    counts = {
-        s.number: prod(np.bincount(choices.state[choices.allowed(s)]).tolist()) for s in listed
-    }
-    return pd.Series(counts, name="policies", dtype=object).rename_axis("structure")
+    counts = [_Count(prod(np.bincount(choices.state[choices.allowed(s)]).tolist())) for s in listed]
+    index = pd.Index([s.number for s in listed], name="structure")
+    return pd.Series(counts, index=index, name="policies", dtype=object)

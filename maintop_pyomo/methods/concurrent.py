@@ -47,7 +47,9 @@ def search(run: Run) -> None:
                 for structure in remaining:
                     ledger.tighten(structure, answer.bound)
                 # An interior point spreads over tied structures. Each part is optimal by itself.
-                alone = answer._replace(point=_alone(point, program, model.structure[winner.number]))
+                alone = answer._replace(
+                    point=_alone(point, program, model.structure[winner.number])
+                )
                 linear.settle(winner, model.structure[winner.number], program, alone)
                 done = [s for s in remaining if s is winner or ledger.discard(s)]
             remaining = [s for s in remaining if s not in done]

@@ -1,6 +1,5 @@
 """What the three LP methods share: compiling, solving and recording an answer."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -71,7 +70,7 @@ class Linear:
             return False
         # Solvers confuse the two: CBC calls an unbounded LP infeasible, and GLPK the reverse.
         if (excluded := program.model.component("excluded")) is not None:
-            program = replace(program, upper=program.upper.copy())
+            program = program.snapshot()
             program.upper[program.columns(excluded.values())] = 0
         if not has_a_point(program, self.watch):
             return False
@@ -100,15 +99,13 @@ class Linear:
             unit = _reward_at_stake(block, program, answer.point) / min(max(operating, 1e-6), 1)
         self.ledger.tighten(structure, answer.bound)
         if self.ledger.settle(structure, objective, operating, by_band @ space.sortie_rates, unit):
-            # Later structures change the bounds in place.
-            snapshot = replace(program, lower=program.lower.copy(), upper=program.upper.copy())
             self.run.read_best = partial(
                 read_solution,
                 self.run,
                 terms,
                 columns,
                 block,
-                snapshot,
+                program.snapshot(),
                 answer,
                 self.solver.accuracy,
             )

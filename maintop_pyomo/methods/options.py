@@ -31,8 +31,15 @@ class Options:
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, ("auto", *METHODS))
-        check_choice("mode", self.mode or MODES[0], MODES)
-        check_choice("exclusion", self.exclusion or EXCLUSIONS[0], EXCLUSIONS)
+        for name, choices in (("mode", MODES), ("exclusion", EXCLUSIONS)):
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), choices)
+        if self.solver is not None and not (isinstance(self.solver, str) and self.solver):
+            raise InputError(f"solver: expected a name, such as 'glpk', not {self.solver!r}")
+        if not isinstance(self.solver_options, Mapping) or not all(
+            isinstance(name, str) for name in self.solver_options
+        ):
+            raise InputError("solver_options: expected values by name, such as {'presolve': 'off'}")
         if self.method == "policy-iteration" and self.edit is not None:
             raise InputError(
                 "policy iteration has no LP to edit; "
@@ -62,6 +69,8 @@ class Options:
             return "sequential", "there is an edit"
         if self.solver or self.solver_options or self._sequential_option:
             return "sequential", "an option of the LP methods was given"
+        if not sets.candidates:
+            return "policy-iteration", ""  # time ran out before there was anything to judge by
         states = sets.network.states
         if states <= _QUICK_STATES and states * len(sets.candidates) <= _QUICK_STATES_BY_STRUCTURES:
             lp = sets.sizes.lp(sets.network.stations)

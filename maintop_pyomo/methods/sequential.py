@@ -38,7 +38,8 @@ class Sequential(Linear):
         with self.watch.phase("build"):
             self.watch.say("building the bounding LP")
             self._bounding = self.compile(bounding_model(self.sets, measures=False))
-            self._session = self.solver.open(self._bounding, self.watch)
+            # The session changes its bounds from structure to structure. Screening needs them open.
+            self._session = self.solver.open(self._bounding.snapshot(), self.watch)
 
     def search(self) -> None:
         run, ledger = self.run, self.ledger

@@ -55,16 +55,37 @@ def solve(
     watch = Watch(checked_time_limit(time_limit), progress)
     try:
         with watch.phase("generate"):
-            sets = generate_within(watch, problem, staff, idling, all_structures)
-    except OutOfTime:
-        return Run(Sets(Network(problem), [], watch=watch), options).result("stopped")
+            run = Run(_sets_in_time(watch, problem, staff, idling, all_structures), options)
     except KeyboardInterrupt:
         raise Interrupted from None
-    return complete(Run(sets, options))
+    except MemoryError:
+        raise LimitError(
+            "memory ran out while listing the stations and structures; "
+            "use fewer tasks or specialties"
+        ) from None
+    if not run.sets.candidates:
+        run.notes.append("The time limit was reached while the structures were being listed.")
+        return run.result("stopped")
+    return complete(run)
+
+
+def _sets_in_time(
+    watch: Watch,
+    problem: Problem,
+    staff: Mapping[str, int] | None,
+    idling: bool,
+    all_structures: bool,
+) -> Sets:
+    """The sets, which have no structures if time ran out first."""
+    try:
+        return generate_within(watch, problem, staff, idling, all_structures)
+    except OutOfTime:
+        return Sets(Network(problem), [], watch=watch)
 
 
 def checked_time_limit(seconds: Any) -> float | None:
-    if seconds is not None and not (isinstance(seconds, Real) and float(seconds) > 0):
+    is_number = isinstance(seconds, Real) and not isinstance(seconds, bool)
+    if seconds is not None and not (is_number and seconds > 0):
         raise InputError(f"the time limit must be a number of seconds above 0, not {seconds!r}")
     return seconds
 

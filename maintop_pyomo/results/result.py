@@ -112,8 +112,8 @@ class Result:
 
     def likeliest(self, count: int = 10) -> pd.DataFrame:
         """The rows of ``policy`` for the most probable states."""
-        if count < 1:
-            raise InputError(f"count must be at least 1, not {count}")
+        if not isinstance(count, int | np.integer) or count < 1:
+            raise InputError(f"count must be a whole number of at least 1, not {count!r}")
         return self._solved.policy_table(self._solved.likeliest(count))
 
     def headline(self) -> str:

@@ -102,7 +102,9 @@ class Solution:
                 f"size, such as outside={{{sizes[0]}: {ready}}}"
             )
         outside = {sizes[0]: ready} if outside is None else outside
-        found = space.number(tuple(outside.get(size, 0) for size in sizes), stations)
+        found = None
+        if isinstance(outside, Mapping) and all(b in sizes for b in outside if outside[b]):
+            found = space.number(tuple(outside.get(size, 0) for size in sizes), stations)
         if found is None:
             raise InputError(
                 f"state: outside must place {ready} machines in formations of sizes {sizes}, "
@@ -112,6 +114,8 @@ class Solution:
 
     def _station(self, machine: str | Iterable[str]) -> int:
         network = self.policy.space.network
+        if not isinstance(machine, Iterable):
+            raise InputError(f"state: give each machine as its pending tasks, not as {machine!r}")
         names: Sequence[str] = list(machine)
         if isinstance(machine, str):
             names = [machine] if machine in network.tasks.names else machine.split("+")

@@ -9,7 +9,9 @@ import io
 import json
 import re
 import zipfile
+import zlib
 from contextlib import suppress
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from ..errors import InputError, MaintopError
 from ..files import PathLike, replacing
 from ..generators.network import Network
 from ..generators.states import StateSpace
+from ..generators.structures import named_structure
 from ..markov.policy import Codebook, Policy
 from ..problem.schema import Problem
 from .csv_tables import csv_text
@@ -30,7 +33,10 @@ from .solution import Solution
 
 MOST_STATES_IN_CSV = 50_000
 _PRICES = ("duals", "reduced_costs")
-_OUR_FILES = re.compile(r"policy-[0-9a-f]{16}\.npz|[a-z_]+\.csv")
+_OUR_FILES = re.compile(
+    r"policy-[0-9a-f]{16}\.npz|(structures|utilisation|tasks|policy|assignments"
+    r"|state_probabilities|likeliest|duals|reduced_costs)\.csv"
+)
 
 
 def save(result: Result, folder: PathLike) -> None:
@@ -54,11 +60,13 @@ def save(result: Result, folder: PathLike) -> None:
     summary = {**result.to_dict(), "problem": result.problem.to_dict(), "files": list(contents)}
     contents["result.json"] = json.dumps(summary, indent=1, allow_nan=False).encode()
 
-    outdated = set(_files_listed(folder)) - set(contents)
+    earlier = set(_files_listed(folder))
+    for name in sorted({f"{name}.csv" for name in tables} - earlier):
+        _check_replaceable(folder / name, contents[name])
     with replacing(*(folder / name for name in contents)) as drafts:
         for draft, content in zip(drafts, contents.values(), strict=True):
             draft.write_bytes(content)
-    for name in outdated:
+    for name in earlier - set(contents):
         with suppress(OSError):
             (folder / name).unlink()
 
@@ -66,12 +74,15 @@ def save(result: Result, folder: PathLike) -> None:
 def load_result(path: PathLike) -> Result:
     """Read the folder that ``Result.save`` or ``--output`` wrote, or its result.json."""
     path = Path(path)
-    path = path / "result.json" if path.is_dir() else path
     try:
-        data = json.loads(path.read_bytes().decode("utf-8-sig"))
+        path = path / "result.json" if path.is_dir() else path
+        text = _read(path).decode("utf-8-sig")
+        data = json.loads(text, parse_float=_finite, parse_constant=_finite)
         if data["format"] != FORMAT:
             raise InputError(f"has format {data['format']!r}; this release reads format {FORMAT}")
-        return _unpacked(data, path.parent)
+        result = _unpacked(data, path.parent)
+        result._repr_html_()  # so that a figure which cannot be shown fails here, and not later
+        return result
     except MaintopError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
@@ -82,19 +93,44 @@ def load_result(path: PathLike) -> Result:
         ) from None
     except (
         ValueError, TypeError, IndexError, AttributeError, ArithmeticError, RecursionError,
-        zipfile.BadZipFile,
+        EOFError, MemoryError, NotImplementedError, zipfile.BadZipFile, zlib.error,
     ) as error:  # fmt: skip
         cause = " ".join(str(error).split())[:200]
         raise InputError(f"{path}: is not a saved result, or is damaged: {cause}") from None
+
+
+def _read(path: Path) -> bytes:
+    if path.exists() and not path.is_file():  # a pipe or a device might never end
+        raise ValueError(f"{path.name} is not a regular file")
+    return path.read_bytes()
+
+
+def _finite(text: str) -> float:
+    if not isfinite(number := float(text)):
+        raise ValueError(f"it holds the number {text}")
+    return number
+
+
+def _check_replaceable(path: Path, content: bytes) -> None:
+    """A model may keep its own tasks.csv in the same folder. Ours are known by their header."""
+    with suppress(OSError):
+        if path.is_file():
+            header = content.partition(b"\n")[0]
+            with path.open("rb") as existing:
+                if existing.read(len(header)) != header:
+                    raise InputError(
+                        f"{path}: would be overwritten, and is not part of a saved result; "
+                        "choose another folder"
+                    )
 
 
 def _files_listed(folder: Path) -> list[str]:
     """What an earlier save wrote here. Other files in the folder are the user's."""
     try:
         return list(
-            filter(_OUR_FILES.fullmatch, json.loads((folder / "result.json").read_bytes())["files"])
+            filter(_OUR_FILES.fullmatch, json.loads(_read(folder / "result.json"))["files"])
         )
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return []
 
 
@@ -135,15 +171,19 @@ def _unpacked(data: dict[str, Any], folder: Path) -> Result:
             raise ValueError(f"structure {outcome.number} is optimal but has no value")
     if summary["status"] == "optimal" and (best is None or best.status != "optimal"):
         raise ValueError("it is optimal but has no best structure")
+    if best is not None and best not in outcomes:
+        raise ValueError("its best structure is not among its structures")
     solution = None
     for name in data["files"]:
         if name.endswith(".npz") and _OUR_FILES.fullmatch(name) and best is not None:
-            content = (folder / name).read_bytes()
+            content = _read(folder / name)
             if _array_name(content) != name:
                 raise ValueError(f"{name} has changed since it was saved")
             solution = _solution(
                 problem, best, dict(np.load(io.BytesIO(content), allow_pickle=False))
             )
+            if summary["states"] != len(solution.probabilities):
+                raise ValueError("its number of states is not that of its policy")
     return Result(problem=problem, best=best, outcomes=outcomes, _solution=solution, **summary)
 
 
@@ -151,10 +191,24 @@ def _solution(problem: Problem, best: Outcome, arrays: dict[str, np.ndarray]) ->
     network, codes = Network(problem), arrays["codes"]
     if arrays["probabilities"].shape != (network.states,):
         raise ValueError("its policy does not belong to its problem")
-    book = Codebook(network, best.staff)
-    if codes.min() < 0 or codes.max() >= len(book.weights):
+    book = Codebook(network, named_structure(problem, best.staff).staff)
+    if not _are_codes(codes, book):
         raise ValueError("its policy does not belong to its best structure")
-    policy = Policy(StateSpace(network), book, codes, arrays.get("state"), arrays.get("chance"))
+    state, chance = arrays.get("state"), arrays.get("chance")
+    if state is None:
+        complete = len(codes) == network.states and chance is None
+    else:
+        complete = (
+            state.dtype.kind == "i"
+            and state.shape == arrays["chance"].shape == codes.shape[:1]
+            and np.array_equal(state[np.diff(state, prepend=-1) != 0], np.arange(network.states))
+        )
+    if not complete:
+        raise ValueError("its policy does not decide every state")
+    for shares in (arrays["probabilities"], arrays.get("chance", np.ones(1))):
+        if shares.dtype != float or not np.isfinite(shares).all():
+            raise ValueError("its probabilities are not all numbers")
+    policy = Policy(StateSpace(network), book, codes, state, chance)
     prices = []
     for name in _PRICES:
         columns = {
@@ -162,3 +216,15 @@ def _solution(problem: Problem, best: Outcome, arrays: dict[str, np.ndarray]) ->
         }
         prices.append(pd.DataFrame(columns).set_index(["component", "index"]) if columns else None)
     return Solution(policy, arrays["probabilities"], *prices)
+
+
+def _are_codes(codes: np.ndarray, book: Codebook) -> bool:
+    if codes.ndim != 2 or codes.dtype.kind not in "iu":
+        return False
+    if codes.min() < 0 or codes.max() >= len(book.weights):
+        return False
+    used = np.zeros(len(book.weights), dtype=bool)
+    for column in codes.T:
+        used[column] = True
+    job, crew, _ = book.decode(np.flatnonzero(used))
+    return bool((crew < book.first_crew[book.network.jobs.task[job] + 1]).all())

@@ -208,9 +208,7 @@ class LiveHighs(Session):
         bound = inf if cutoff is None else (self.program.offset - cutoff) / self._unit
         self._highs.setOptionValue("objective_bound", bound)
         status = self._run_in_steps() if self.on_progress else self._run()
-        presolved = self._highs.getModelPresolveStatus() != highspy.HighsPresolveStatus.kNotPresolved
-        if presolved and status == Status.kInfeasible:
-            # Substituting along a long queue multiplies its rates until presolve sees no solution.
+        if self._presolve_is_in_doubt(status):
             status = self._run_afresh({"presolve": "off"})
         limited = status in (Status.kIterationLimit, Status.kMemoryLimit)
         # An ill-conditioned basis can defeat one setting and not the next.
@@ -224,6 +222,16 @@ class LiveHighs(Session):
                 f"HiGHS stopped without an answer: {self._highs.modelStatusToString(status)}"
             )
         return status
+
+    def _presolve_is_in_doubt(self, status: Status) -> bool:
+        """Presolve multiplies rates along long queues and rare paths, which can ruin its answer."""
+        if self._highs.getModelPresolveStatus() == highspy.HighsPresolveStatus.kNotPresolved:
+            return False
+        if status == Status.kOptimal and self._solver.warm_start:
+            earned = float(self.program.reward @ self._highs.getSolution().col_value)
+            gap = self.bound_so_far() - self.program.offset - earned
+            return self._solver.accuracy * max(abs(earned) / 10, self._unit) < gap < inf
+        return status in (Status.kInfeasible, Status.kUnbounded, Status.kUnboundedOrInfeasible)
 
     def _run_afresh(self, remedy: Mapping[str, Any]) -> Status:
         before = {option: self._highs.getOptionValue(option)[1] for option in remedy}

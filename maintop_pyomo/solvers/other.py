@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from math import ceil, inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from time import sleep
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,7 @@ class _ColdSession(Session):
     def __init__(self, program: Program, watch: Watch, chosen: Solver) -> None:
         super().__init__(program, watch)
         self._solver = chosen
+        self._cancelled, self._has_turn = threading.Event(), threading.Event()
 
     def solve(self, cutoff: float | None = None) -> Answer:
         program, self.iterations = self.program, None
@@ -94,7 +96,7 @@ class _ColdSession(Session):
             self.iterations = 0
             return Answer("infeasible")
         self.watch.check()
-        ending = self.watch.wait_for(self._run, self._kill)
+        ending = self.watch.wait_for(self._run, self._cancel)
         if ending == Ending.infeasible:
             return Answer("infeasible")
         if ending == Ending.unbounded:
@@ -133,7 +135,7 @@ class _ColdSession(Session):
 
     def _run(self) -> Ending:
         model, name = self.program.model, self._solver.name
-        with _ONE_AT_A_TIME, _quiet(), TemporaryDirectory() as folder:
+        with self._turn(), _quiet(), TemporaryDirectory() as folder:
             interface, log = pyo.SolverFactory(name), Path(folder, "solver.log")
             interface.options.update({**_DEFAULTS.get(name, {}), **self._solver.options})
             settings: dict[str, Any] = {"load_solutions": False}
@@ -156,7 +158,9 @@ class _ColdSession(Session):
             except Exception as error:
                 failure = SolverError(f"{name} failed: {str(error).strip()[:300]}")
             model.objective.expr = reward
+            # Pyomo writes the log only if the program succeeds.
             said = log.read_text(errors="replace") if log.exists() else ""
+            said = said or str(getattr(interface, "_log", None) or "")
         if refused := re.search(_BAD_OPTION_IN_LOG, said):
             raise InputError(f"{name} refused an option: {refused[0]}")
         if failure:
@@ -165,8 +169,29 @@ class _ColdSession(Session):
             self.iterations = int(counts[-1])
         return results.solver.termination_condition
 
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        with _ONE_AT_A_TIME:
+            self._has_turn.set()
+            try:
+                if self._cancelled.is_set():
+                    raise SolverError("the solve was cancelled")
+                yield
+            finally:
+                self._has_turn.clear()
+
+    def _cancel(self) -> None:
+        self._cancelled.set()
+        threading.Thread(target=self._kill, daemon=True).start()
+
     def _kill(self) -> None:
-        for child in psutil.Process().children():
-            with suppress(psutil.Error):
-                if any(".pyomo." in word for word in child.cmdline()):
-                    child.kill()
+        """End the solver, also if Pyomo has yet to start it. Out of turn, it is another thread's."""
+        while self._has_turn.is_set():
+            for child in psutil.Process().children():
+                with suppress(psutil.Error):
+                    if (
+                        any(".pyomo." in word for word in child.cmdline())
+                        and self._has_turn.is_set()
+                    ):
+                        child.kill()
+            sleep(0.02)

@@ -1,7 +1,7 @@
 """A Pyomo model compiled to a matrix, with the way back to its components."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -34,6 +34,10 @@ class Program:
     offset: float
     normalisation: int
     """The row in which the probabilities sum to 1."""
+
+    def snapshot(self) -> "Program":
+        """The same LP with bounds of its own, which later changes to these do not reach."""
+        return replace(self, lower=self.lower.copy(), upper=self.upper.copy())
 
     def columns(self, variables: Iterable[Any]) -> np.ndarray:
         return np.fromiter(map(self.column_of.__getitem__, map(id, variables)), dtype=np.int32)

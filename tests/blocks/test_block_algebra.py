@@ -1,0 +1,76 @@
+"""The Pyomo models as users see them, solved through Pyomo's own interface."""
+
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+from oracle import Oracle
+from random_problems import random_problem
+
+import maintop_pyomo as mt
+
+MODELS = Path(__file__).parents[2] / "models"
+CLUB = mt.load(MODELS / "flying_club.toml")
+
+
+def solved(model):
+    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    assert pyo.check_optimal_termination(pyo.SolverFactory("highs").solve(model, options=options))
+    return pyo.value(model.objective)
+
+
+def test_the_concurrent_model_has_the_size_and_value_of_the_thesis():
+    model = mt.concurrent_model(mt.generate(CLUB))
+    assert (model.nconstraints(), model.nvariables()) == (71, 95)
+    assert solved(model) == pytest.approx(0.840862, abs=1e-6)
+    assert pyo.value(model.structure[5].mass) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("form", ["row", "bounds"])
+def test_exclusion_confines_the_bounding_model_to_each_structure_in_turn(form):
+    sets, oracle = mt.generate(CLUB), Oracle(CLUB)
+    model = mt.bounding_model(sets)
+    assert (model.nconstraints(), model.nvariables()) == (15, 35)
+    bound = solved(model)
+    for structure in sets.candidates:
+        mt.exclude(model, sets, structure.number, form)
+        assert solved(model) == pytest.approx(oracle.optimum(structure.staff), abs=1e-9)
+        assert solved(model) < bound
+
+
+def test_exclusion_refuses_other_models():
+    sets = mt.generate(CLUB)
+    with pytest.raises(mt.InputError, match="takes the bounding model"):
+        mt.exclude(mt.concurrent_model(sets), sets, 1)
+    with pytest.raises(mt.InputError, match="unknown form"):
+        mt.exclude(mt.bounding_model(sets), sets, 1, "column")
+
+
+@pytest.mark.parametrize("build", [mt.bounding_model, mt.concurrent_model])
+def test_a_model_can_be_cloned(build, capfd):
+    model = build(mt.generate(CLUB), MODELS / "edits" / "readiness_floor.py")
+    assert solved(model.clone()) == pytest.approx(solved(model), abs=1e-9)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_measures_match_the_oracle(seed):
+    problem = random_problem(seed, most_states=40)
+    oracle, sets = Oracle(problem), mt.generate(problem)
+    staff = sets.candidates[-1].staff
+    model = mt.structure_model(sets, staff)
+    assert solved(model) == pytest.approx(oracle.optimum(staff), abs=1e-7)
+    chances = oracle.optimal_probabilities(staff)
+
+    def close(expression, value):
+        return pyo.value(expression) == pytest.approx(value, abs=1e-7)
+
+    assert close(model.sortie_rate, oracle.sortie_rate(chances))
+    assert close(sum(model.at_least.values()) - 1, chances @ oracle.operating)
+    for m in problem.tasks:
+        needing = [sum(m in station for station in inside) for _, inside in oracle.states]
+        assert close(model.waiting[m] + model.in_work[m], chances @ needing)
+        people = sum(model.assigned[y, m] for y in model.specialties)
+        assert close(people, problem.tasks[m].crew * pyo.value(model.in_work[m]))
+    assert dict(model.headcount) == {y: staff.get(y, 0) for y in problem.specialties}
+    assert model.cost == oracle.cost(staff)
