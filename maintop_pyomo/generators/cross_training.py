@@ -21,8 +21,8 @@ class _Rules:
         ]
         self.crew = np.array([task.crew for task in problem.tasks.values()])
         self.wages = np.array([problem.cost_of(y) for y in problem.specialties])
-        # Rule 4 would hold a specialty with several tasks to what its smallest crew can use. One that
-        # shares no task keeps the rule of section 2.2, so that it behaves as in the plain model.
+        # Rule 4 would hold a specialty with several tasks to what its smallest crew can use.
+        # One that shares no task keeps the rule of section 2.2, as in the plain model.
         sharing = self.able[self.able.sum(axis=1) > 1].any(axis=0)
         self.counted = self.able & sharing
         self.room = self.crew * problem.machines

@@ -80,7 +80,8 @@ class Chooser:
             for pool in used[1:]:
                 if len(codes) * len(parts[pool]) > limits.DECISIONS_PER_STATE:
                     raise LimitError(
-                        f"the decisions in one state are past the limit of {limits.DECISIONS_PER_STATE:,}"
+                        "the decisions in one state are past the limit of "
+                        f"{limits.DECISIONS_PER_STATE:,}"
                     )
                 codes = [code + part for code in codes for part in parts[pool]]
             found.append(codes)
@@ -108,7 +109,7 @@ class Chooser:
 
 
 class Decisions:
-    """The union D_i over all structures, numbered state by state as the columns of the bounding LP."""
+    """The union D_i over all structures, state by state: the columns of the bounding LP."""
 
     def __init__(
         self,
@@ -127,7 +128,8 @@ class Decisions:
         needs = list(zip(space.network.jobs.task[job].tolist(), machines.tolist(), strict=True))
 
         labels: list[int] = []
-        starts, work = [0], []
+        work: list[int] = []
+        starts = [0]
         allowed: list[list[int]] = [[] for _ in structures]
         for state in range(space.size):
             watch.check()
@@ -161,11 +163,13 @@ class Decisions:
             structure.number: np.sort(np.array(columns))
             for structure, columns in zip(structures, allowed, strict=True)
         }
-        column, job, self.work_kind, count = np.array(work, dtype=np.int64).reshape(-1, 4).T
+        columns_at_work, job, self.work_kind, counts = (
+            np.array(work, dtype=np.int64).reshape(-1, 4).T
+        )
         """The kind of crew in each entry of ``work``."""
         rate = np.array([kind.rate for kind in self.kinds])[self.work_kind]
         self.work = Work(
-            column, job, count, rate * space.network.pace[space.network.jobs.station[job]]
+            columns_at_work, job, counts, rate * space.network.pace[space.network.jobs.station[job]]
         )
 
     def __len__(self) -> int:

@@ -28,7 +28,7 @@ def packings(
 ) -> list[tuple[int, ...]]:
     """Counts for each way of each demand, in descending order.
 
-    With ``maximal``, only those that leave no unit unserved which the rest of the supply could serve.
+    With ``maximal``, only those that leave no unit unserved which the supply left could serve.
     """
     slots = [(d, way, way is ways[-1]) for d, (ways, _) in enumerate(demands) for way in ways]
     too_many = LimitError(f"the {what} are past the limit of {limit:,}")

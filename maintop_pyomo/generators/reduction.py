@@ -1,4 +1,4 @@
-"""Network reduction (section 2.4): fold the stations with most pending tasks into their successors."""
+"""Network reduction (section 2.4): fold the stations with most tasks into their successors."""
 
 from bisect import bisect_right
 from math import comb
@@ -58,7 +58,9 @@ def fold(
     stay there. Stations go last to first: by size, and for one successor, by the task that differs.
     """
     station_of, sizes = StationIndex(pending), np.bitwise_count(pending)
-    total_rate = sum(rate * (eligible >> m & 1) for m, rate in enumerate(rates))
+    total_rate = np.zeros(len(eligible), dtype=rates.dtype)
+    for m, rate in enumerate(rates):
+        total_rate += rate * (eligible >> m & 1)
     total_rate[0] = 1
     routing, stay = routing.astype(np.result_type(routing, rates)), 1 / total_rate
     for size in range(int(sizes[-1]), int(sizes[keep + 1]) - 1, -1):

@@ -55,9 +55,9 @@ def endings(
 
 
 def _chance_by_counts(malfunction: np.ndarray, size: int, end_rate: complex) -> np.ndarray:
-    """The chance that exactly some given members have each deferred failure when the operation ends.
+    """The chance that exactly some given members have each deferred failure at the end.
 
-    It depends only on how many members have each, which are the digits of the index in base size + 1.
+    It depends only on how many members have each: the digits of the index in base size + 1.
     """
     counts = np.arange(size + 1)
     failures, pressure = np.zeros(1, dtype=np.int64), np.full(1, end_rate)

@@ -148,7 +148,7 @@ class StateSpace:
             if groups := seating[b] // group.size:
                 left = (*seating[:b], seating[b] - group.size, *seating[b + 1 :])
                 ready = (self.network.endings[b].stations == 0).sum(axis=1)
-                for arrivals in np.flatnonzero(np.bincount(ready)):
+                for arrivals in np.flatnonzero(np.bincount(ready)).tolist():
                     outcomes = np.flatnonzero(ready == arrivals)
                     for after, chance in seat(self.groups, left, arrivals).items():
                         if after != seating:
@@ -197,7 +197,7 @@ class StateSpace:
         return int(self.bands.shift[band]) + self.placements.number(stations)
 
     def pending_jobs(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Positions in ``states``, the jobs there in greedy order, and the machines that need each."""
+        """Positions in ``states``, the jobs there in greedy order, and the machines at each."""
         placement, jobs = self.placement(states), self.network.jobs
         row, column = np.nonzero(self.placements.count[placement])
         station = self.placements.station[placement[row], column].astype(np.int64)
@@ -231,7 +231,7 @@ class StateSpace:
         return owner, moved[owner] + shift, np.where(finishes[owner], bands.finish_share[draw], 1)
 
     def ends(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The ends of operations: positions in ``states``, the states reached, places in end_rate."""
+        """The ends of operations: positions in ``states``, states reached, places in end_rate."""
         bands, band = self.bands, self.band(states)
         first, last = bands.end_start[band], bands.end_start[band + 1]
         end, owner = ranges(first, last)
@@ -239,7 +239,7 @@ class StateSpace:
         return owner, bands.end_target[(row_start - first)[owner] + end], end
 
     def rate_matrix(self, states: np.ndarray, work: Work) -> "csr_array":
-        """r_ij^k for j other than i: a row for each decision, made in ``states`` and doing ``work``."""
+        """r_ij^k for j other than i: a row per decision, made in ``states`` and doing ``work``."""
         from scipy.sparse import coo_array
 
         ending, reached, end = self.ends(states)

@@ -37,7 +37,7 @@ class TaskSets:
         return eligible
 
     def entries(self) -> np.ndarray:
-        """The always-needed tasks with each set of deferred ones; bit j of the position is the jth."""
+        """The always-needed tasks with each set of deferred ones; position bit j is the jth."""
         masks = np.array([self.always], dtype=np.int64)
         for m in self.deferred:
             masks = np.concatenate([masks, masks | (1 << m)])
@@ -77,9 +77,9 @@ def _in_task_order(masks: np.ndarray, tasks: int) -> np.ndarray:
 def _within_limit(stations: int) -> None:
     if stations > limits.STATIONS_BEFORE_REDUCTION:
         raise LimitError(
-            f"tasks: the network is past the limit of {limits.STATIONS_BEFORE_REDUCTION:,} stations "
-            "before reduction. Each task that can be pending beside the others doubles it: "
-            "merge tasks, or order always-needed ones with `after`"
+            f"tasks: the network is past the limit of {limits.STATIONS_BEFORE_REDUCTION:,} "
+            "stations before reduction. Each task that can be pending beside the others doubles "
+            "it: merge tasks, or order always-needed ones with `after`"
         )
 
 

@@ -130,8 +130,9 @@ def _nothing_affordable(problem: Problem, useful: Mapping[str, int]) -> Infeasib
         )
     if problem.cross_training:
         return InfeasibleError(
-            "no structure meets the rules of cross-training at any budget: crewing every task would "
-            "qualify more people for some task than the fleet could use. Name a staff to judge it"
+            "no structure meets the rules of cross-training at any budget: crewing every task "
+            "would qualify more people for some task than the fleet could use. "
+            "Name a staff to judge it"
         )
     return InfeasibleError(
         "no set of specialties covers each task exactly once; "
@@ -164,7 +165,8 @@ def _checked_staff(problem: Problem, headcounts: Mapping[str, int]) -> Staff:
     """The employed specialties in file order."""
     if not isinstance(headcounts, Mapping):
         raise InputError("staff: expected head counts by specialty, such as {'generalist': 3}")
-    tasks, placed = list(problem.tasks), {}
+    tasks = list(problem.tasks)
+    placed: dict[tuple[int, str], int] = {}
     for name, people in headcounts.items():
         if isinstance(people, bool) or not isinstance(people, Integral) or people < 0:
             raise InputError(f"staff: {name} must be a whole number of people, not {people!r}")

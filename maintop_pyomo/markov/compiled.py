@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ..generators.network import Network
 from ..generators.states import StateSpace
+from ..problem.parts import Operation, Specialty, Task
 from ..problem.schema import Problem
 from ..watch import UNLIMITED, Watch
 from . import kernels
@@ -196,9 +197,9 @@ def load_kernels() -> None:
     problem = Problem(
         machines=1,
         budget=1,
-        operation={"rate": 1},
-        tasks={"task": {"rate": 1}},
-        specialties={"worker": {"cost": 1, "tasks": ["task"]}},
+        operation=Operation(rate=1),
+        tasks={"task": Task(rate=1)},
+        specialties={"worker": Specialty(cost=1, tasks=("task",))},
     )
     chain = CompiledChain(StateSpace(Network(problem)))
     chain.employ(Codebook(chain.space.network, {"worker": 1}), idling=False)

@@ -18,6 +18,7 @@ from ..generators.states import Bands
 from .roster import Roster, Scratch
 
 Array = np.ndarray
+Whole = int | np.integer  # the kernels cast to choose between signed and unsigned arithmetic
 _EPSILON = 2.3e-16
 
 
@@ -25,7 +26,7 @@ class Moves(NamedTuple):
     """The tables of Placements and Jobs that say where a repair leads."""
 
     station: Array
-    count: Array
+    machines: Array
     without: Array
     grown: Array
     job_start: Array
@@ -97,7 +98,7 @@ def _follow(
 def _follow_draws(
     bands: Bands, band: int, state: int, codes: Array, targets: Array, weights: Array, values: Array
 ) -> tuple[float, float]:
-    """``_follow`` in a band that draws. Kept apart, since its branch makes a sweep 4 times slower."""
+    """``_follow`` in a band that draws. Apart, since its branch makes a sweep 4 times slower."""
     reached, rate = 0.0, 0.0
     for column in range(codes.shape[1]):
         weight = weights[codes[state, column]]
@@ -229,14 +230,16 @@ def link(
 
 
 @_inline
-def _gather(bands: Bands, band: int, state: int, moves: Moves, values: Array, room: Scratch) -> int:
+def _gather(
+    bands: Bands, band: int, state: int, moves: Moves, values: Array, room: Scratch
+) -> Whole:
     """List the pending jobs of a state, each with the value that it leads to, and count them."""
     shift, draws = bands.shift[band], _draws(bands, band)
     finishes = bands.finish_start[band + 1] == bands.finish_start[band] + 1
     finish_shift = bands.finish_shift[bands.finish_start[band]] if finishes else 0
     placement, slot = np.uint64(state - shift), np.uint64(0)
     for place in range(moves.station.shape[1]):
-        machines = moves.count[placement, place]
+        machines = moves.machines[placement, place]
         if machines == 0:
             break
         z, rest = moves.station[placement, place], np.uint32(moves.without[placement, place])
@@ -263,7 +266,13 @@ def _pad(state: int, column: int, codes: Array, targets: Array) -> None:
 
 @_inline
 def _pack(
-    state: int, slots: int, level: float, staff: Roster, room: Scratch, codes: Array, targets: Array
+    state: int,
+    slots: Whole,
+    level: float,
+    staff: Roster,
+    room: Scratch,
+    codes: Array,
+    targets: Array,
 ) -> tuple[float, float, bool]:
     """``_decide`` for small pools of one specialty, by dynamic programming over their people.
 
@@ -273,6 +282,8 @@ def _pack(
     for people in range(len(best)):
         best[people], taken[people] = 0.0, 0
     unit, least = np.uint64(0), np.inf
+    slot: Whole
+    previous: Whole
     for slot in range(slots):
         job = np.uint64(room.job[slot])
         gain = staff.job_rate[job] * (room.value[slot] - level)
@@ -313,7 +324,7 @@ def _pack(
 
 
 @_inline
-def _rank(c: int, slots: int, level: float, staff: Roster, room: Scratch) -> None:
+def _rank(c: int, slots: Whole, level: float, staff: Roster, room: Scratch) -> None:
     """Order the slots of a class by gain over ``level``, and add up the worth of the best units."""
     ranked, units = 0, 0
     for slot in range(slots):
@@ -343,7 +354,7 @@ def _rank(c: int, slots: int, level: float, staff: Roster, room: Scratch) -> Non
 
 
 @_inline
-def _fitting(way: int, wanted: int, kinds: int, staff: Roster, room: Scratch) -> int:
+def _fitting(way: int, wanted: Whole, kinds: int, staff: Roster, room: Scratch) -> Whole:
     """How many crews of this way, up to ``wanted``, the free people can form."""
     for y in range(kinds):
         takes = staff.way_takes[way, y]
@@ -359,7 +370,7 @@ def _is_maximal(ways: int, kinds: int, staff: Roster, room: Scratch) -> bool:
     for n in range(ways - 1, -1, -1):
         c = room.way_class[n]
         if n == ways - 1 or room.way_class[n + 1] != c:
-            waits = room.served[n] + room.count[n] < room.units[c]
+            waits = room.served[n] + room.way_count[n] < room.units[c]
         if waits and _fitting(np.uint64(room.way[n]), 1, kinds, staff, room) > 0:
             return False
     return True
@@ -394,16 +405,16 @@ def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
         if descending:
             change = _fitting(way, room.units[c] - served, kinds, staff, room)
             count = change
-        elif room.count[n] > 0:
+        elif room.way_count[n] > 0:
             # Fewer crews of the last way would leave both a job waiting and people to do it.
-            change = -room.count[n] if n == last else -1
-            count = room.count[n] + change
+            change = -room.way_count[n] if n == last else -1
+            count = room.way_count[n] + change
         elif n == 0:
             return
         else:
             n -= one
             continue
-        room.count[n], people = count, 0
+        room.way_count[n], people = count, 0
         for y in range(kinds):
             room.free[y] -= change * staff.way_takes[way, y]
             people += room.free[y]
@@ -413,7 +424,7 @@ def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
             if descending and earned > best and _is_maximal(ways, kinds, staff, room):
                 best = earned
                 for k in range(ways):
-                    room.best_count[k] = room.count[k]
+                    room.best_count[k] = room.way_count[k]
             descending = False
         else:
             descending = not prune or best < earned + min(
@@ -427,7 +438,13 @@ def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
 
 @_inline
 def _decide(
-    state: int, slots: int, level: float, staff: Roster, room: Scratch, codes: Array, targets: Array
+    state: int,
+    slots: Whole,
+    level: float,
+    staff: Roster,
+    room: Scratch,
+    codes: Array,
+    targets: Array,
 ) -> tuple[float, float]:
     """Write the best decision for a state whose value is ``level``, and return as ``_follow``."""
     if len(staff.pool_top):
@@ -479,7 +496,7 @@ def _decide(
 
 @_inline
 def _best_single_job(
-    slots: int, known: float, ending: float, staff: Roster, room: Scratch
+    slots: Whole, known: float, ending: float, staff: Roster, room: Scratch
 ) -> float:
     level = -np.inf
     for slot in range(slots):

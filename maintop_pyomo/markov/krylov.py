@@ -23,7 +23,8 @@ def gmres(
         if (size := _norm(residual)) <= goal:
             return solution, True
         basis[0] = residual / size
-        triangle, right, rotations = np.zeros((RESTART, RESTART)), [size], []
+        triangle, right = np.zeros((RESTART, RESTART)), [size]
+        rotations: list[tuple[float, float]] = []
         for step in range(RESTART):
             vector, column = _orthogonal(apply(basis[step]), basis[: step + 1])
             length = _norm(vector)

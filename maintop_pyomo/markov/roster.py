@@ -54,7 +54,7 @@ class Scratch(NamedTuple):
     """``worth[c, n]`` is the gain from the n best units of class c, at full speed."""
     way: np.ndarray
     way_class: np.ndarray
-    count: np.ndarray
+    way_count: np.ndarray
     best_count: np.ndarray
     served: np.ndarray
     earned: np.ndarray
@@ -72,7 +72,8 @@ def roster(book: Codebook, idling: bool) -> Roster:
     network = book.network
     heads: list[int] = []
     pool_people, pool_classes, class_ways = [0], [0], [0]
-    most, crew_sizes, takes, speeds = [], [], [], []
+    most: list[int] = []
+    crew_sizes, takes, speeds = [], [], []
     class_of, fastest = [0] * len(network.tasks.names), [0.0] * len(network.tasks.names)
     for pool in pools(book.staff, book.crews):
         classes: dict[tuple, list[int]] = {}
@@ -133,17 +134,28 @@ def scratch(staff: Roster, slots: int) -> Scratch:
     places = int(staff.pool_top.max(initial=0)) + 1
     # Spare room keeps the small arrays of two threads out of each other's cache lines.
     by_slot, whole = (classes + 2, slots + 8), np.int64
+    job, target, machines = np.empty((3, slots + 16), whole)
+    way, way_class, way_count, best_count, served = np.empty((5, ways + 16), whole)
+    earned, later_worth, later_density = np.empty((3, ways + 16))
     return Scratch(
-        *np.empty((3, slots + 16), whole),
-        np.empty(slots + 16),
-        np.empty(by_slot),
-        np.empty(by_slot, whole),
-        np.empty(classes + 16, whole),
-        np.zeros((classes + 2, staff.class_most.max() + 8)),
-        *np.empty((5, ways + 16), whole),
-        *np.empty((3, ways + 16)),
-        np.empty(len(staff.heads) + 16, whole),
-        np.empty(64 + 16, whole),
-        np.empty(places + 16)[8:][:places],
-        np.empty(places + 16, np.uint64)[8:][:places],
+        job=job,
+        target=target,
+        machines=machines,
+        value=np.empty(slots + 16),
+        gain=np.empty(by_slot),
+        rank=np.empty(by_slot, whole),
+        units=np.empty(classes + 16, whole),
+        worth=np.zeros((classes + 2, staff.class_most.max() + 8)),
+        way=way,
+        way_class=way_class,
+        way_count=way_count,
+        best_count=best_count,
+        served=served,
+        earned=earned,
+        later_worth=later_worth,
+        later_density=later_density,
+        free=np.empty(len(staff.heads) + 16, whole),
+        unit_slot=np.empty(64 + 16, whole),
+        packed_worth=np.empty(places + 16)[8:][:places],
+        packed_units=np.empty(places + 16, np.uint64)[8:][:places],
     )

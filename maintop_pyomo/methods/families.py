@@ -31,7 +31,7 @@ def split(problem: Problem, members: list[Structure], shared: int = 0) -> list[F
     groups = defaultdict(list)
     for member in members:
         groups[list(member.staff.items())[shared]].append(member)
-    families = []
+    families: list[Family] = []
     for group in groups.values():
         if len(group) < _SMALLEST_FAMILY:
             families += map(Family.of, group)

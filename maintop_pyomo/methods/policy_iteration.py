@@ -107,7 +107,7 @@ class _Search:
                     heapq.heappush(queue, _Waiting(priority, next(turns), part, outlook, None))
 
     def _scout(self, family: Family, book: Codebook, outlook: np.ndarray) -> bool:
-        """One round, which leaves its estimate in the latest outlook. False if it settled the matter."""
+        """One round, which leaves its estimate in the latest outlook. False if discarded."""
         self._run.announce(family.members[0])
         self._employ(family, book, outlook)
         step = self._improve(family)

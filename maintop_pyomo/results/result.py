@@ -86,12 +86,12 @@ class Result:
 
     @cached_property
     def tasks(self) -> pd.DataFrame:
-        """For each task, the machines that need it: waiting for people or prerequisites, and in work."""
+        """For each task, the machines waiting for people or prerequisites, and those in work."""
         return self._solved.tasks()
 
     @property
     def duals(self) -> pd.DataFrame:
-        """The change in the objective per unit of each constraint's bound, by component and index."""
+        """The objective's change per unit of each constraint's bound, by component and index."""
         return self._priced(self._solved.duals)
 
     @property

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import psutil
 import pyomo.environ as pyo
-from pyomo.opt.solver import SystemCallSolver
 from pyomo.opt import TerminationCondition as Ending
+from pyomo.opt.solver import SystemCallSolver
 
 from ..errors import InputError, SolverError, suggestion
 from ..watch import Watch
@@ -185,7 +185,7 @@ class _ColdSession(Session):
         threading.Thread(target=self._kill, daemon=True).start()
 
     def _kill(self) -> None:
-        """End the solver, also if Pyomo has yet to start it. Out of turn, it is another thread's."""
+        """End the solver, even one not yet started. Out of turn, it is another thread's."""
         while self._has_turn.is_set():
             for child in psutil.Process().children():
                 with suppress(psutil.Error):
