@@ -22,6 +22,7 @@ import maintop_pyomo as mt
 from maintop_pyomo.results import storage
 
 FORMAT_1 = Path(__file__).parent / "format_1"
+FORMAT_1_RANDOMISED = FORMAT_1.with_name("format_1_randomised")
 TABLES = (
     "structures", "best_per_strategy", "policy", "assignments", "state_probabilities",
     "utilisation", "tasks", "duals", "reduced_costs",
@@ -103,6 +104,26 @@ def test_format_1_still_loads():
     for name in ("policy", "utilisation", "tasks"):
         saved = pd.read_csv(FORMAT_1 / f"{name}.csv", index_col=0)
         pd.testing.assert_frame_equal(getattr(result, name), saved)
+
+
+def test_a_randomised_policy_of_format_1_still_loads():
+    result = mt.load_result(FORMAT_1_RANDOMISED)
+    assert result.edited and result.best.operating == approx(1.265753, abs=1e-6)
+    assert result.policy.index.has_duplicates
+
+
+@pytest.mark.parametrize("fixture", [FORMAT_1, FORMAT_1_RANDOMISED], ids=lambda path: path.name)
+def test_format_1_keeps_every_key_file_and_column(fixture, tmp_path):
+    """Never regenerate these folders: they stand for what users have saved."""
+    mt.load_result(fixture).save(tmp_path)
+    old, new = (json.loads((path / "result.json").read_bytes()) for path in (fixture, tmp_path))
+    assert set(snapshot(fixture)) == {"result.json", *old["files"]}
+    assert new.keys() >= old.keys()
+    for was, now in zip(old["structures"], new["structures"], strict=True):
+        assert now.items() >= was.items()
+    for path in fixture.glob("*.csv"):
+        saved = pd.read_csv(path)
+        pd.testing.assert_frame_equal(pd.read_csv(tmp_path / path.name)[saved.columns], saved)
 
 
 def test_users_names_stay_text(tmp_path):
