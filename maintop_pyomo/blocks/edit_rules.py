@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 from inspect import iscoroutine, isgenerator
 from math import isfinite
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.expr import NumericExpression
@@ -12,9 +12,6 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.repn import generate_standard_repn
 
 from ..errors import MaintopError
-
-Fault = tuple[str, str]
-"""The name of a component, if one is to blame, and the cause."""
 
 _KEPT = ("p", "states", "outflow", "inflow")
 _RESERVED = (
@@ -25,6 +22,14 @@ _LINEAR_KINDS = (
     pyo.Var, pyo.Constraint, pyo.Expression, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf,
     pyo.Block, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck,
 )  # fmt: skip
+
+
+class Fault(NamedTuple):
+    name: str
+    """The component to blame, if there is one."""
+    cause: str
+    call: str = ""
+    """The method whose call is the likely culprit, rather than the component's definition."""
 
 
 class Rules:
@@ -48,40 +53,44 @@ class Rules:
         """Slips that Pyomo lets pass, after which the edit would do nothing."""
         if isgenerator(returned) or iscoroutine(returned):
             returned.close()
-            yield "", "the edit must be a plain function, without yield or async"
+            yield Fault("", "the edit must be a plain function, without yield or async")
         if isinstance(returned, RelationalExpression | NumericExpression):
-            yield "", "the edit returns an expression; add a Constraint or set block.reward"
+            yield Fault("", "the edit returns an expression; add a Constraint or set block.reward")
         for name, value in vars(self._block).items():
             if name in self._attributes:
                 continue
             if isinstance(value, RelationalExpression):
-                yield name, f"{name} is a bare comparison; write pyo.Constraint(expr=...)"
+                yield Fault(name, f"{name} is a bare comparison; write pyo.Constraint(expr=...)")
             misspelt = get_close_matches(name.lower(), ["reward"], cutoff=0.8)
             if misspelt and isinstance(value, NumericExpression):
-                yield name, f"{name} is not maximised; did you mean 'reward'?"
+                yield Fault(name, f"{name} is not maximised; did you mean 'reward'?")
 
     def _components(self) -> Iterator[Fault]:
         block = self._block
         for name in _KEPT:
             if block.component(name) is not self._attributes[name]:
-                yield name, f"{name} cannot be replaced or deleted"
+                yield Fault(name, f"{name} cannot be replaced or deleted")
         if not block.active:
-            yield "deactivate", "the block cannot be deactivated; add an infeasible constraint"
+            yield Fault(
+                "", "the block cannot be deactivated; add an infeasible constraint", "deactivate"
+            )
         for objective in block.component_objects(pyo.Objective, active=True):
             name = objective.local_name
-            yield name, f"{name} is an Objective; set block.reward, which is maximised"
+            yield Fault(name, f"{name} is an Objective; set block.reward, which is maximised")
         for name in _RESERVED:
             if hasattr(block, name) and not (name == "dual" and isinstance(block.dual, pyo.Suffix)):
-                yield name, f"the name {name} is reserved; choose another"
+                yield Fault(name, f"the name {name} is reserved; choose another")
         for component in block.component_objects(active=True):
             if component.ctype not in _LINEAR_KINDS:
                 name, kind = component.local_name, component.ctype.__name__
-                yield name, f"{name} is a {kind}, which has no place in an LP"
+                yield Fault(name, f"{name} is a {kind}, which has no place in an LP")
         if not isinstance(block.component("reward"), pyo.Expression) or block.reward.is_indexed():
-            yield "reward", "reward must stay one Expression; use block.reward = ..."
+            yield Fault("reward", "reward must stay one Expression; use block.reward = ...")
         balance = block.component("balance")
         if balance is not None and balance.ctype is not pyo.Constraint:
-            yield "balance", "the name balance belongs to the balance equations; choose another"
+            yield Fault(
+                "balance", "the name balance belongs to the balance equations; choose another"
+            )
 
     def _variables(self) -> Iterator[Fault]:
         for variable in self._block.component_data_objects(pyo.Var):
@@ -91,7 +100,7 @@ class Rules:
                 yield self._about(variable, f"has a bound that is not a number: {gist(error)}")
                 return
             if variable.fixed and (lower is None or not isfinite(lower)):
-                yield self._about(variable, "is fixed but has no finite value")
+                yield self._about(variable, "is fixed but has no finite value", "fix")
             if not variable.fixed and not variable.is_continuous():
                 yield self._about(variable, "is an integer variable; an edit must be an LP")
             if variable.parent_component() is self._block.p and (lower is None or lower < 0):
@@ -121,9 +130,9 @@ class Rules:
             if not variables.issuperset(map(id, form.linear_vars)):
                 yield self._about(component, "uses a variable that is not on this block")
 
-    def _about(self, component: Any, cause: str) -> Fault:
+    def _about(self, component: Any, cause: str, call: str = "") -> Fault:
         name = component.getname(fully_qualified=True, relative_to=self._block)
-        return name, f"{name} {cause}"
+        return Fault(name, f"{name} {cause}", call)
 
 
 def _flows(block: pyo.Block) -> list[Any]:

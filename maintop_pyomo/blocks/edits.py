@@ -14,20 +14,19 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.constraint import ConstraintData
 
 from ..errors import InputError, suggestion
 from ..problem.contents import read_bytes
 from ..watch import OutOfTime
+from .edit_idioms import idioms_allowed
+from .edit_lines import locate
 from .edit_rules import Rules, gist
 
 EditLike = Callable[[Any], object] | str | PathLike
 _REPLACED = re.compile(
     r"Implicitly replacing the Component attribute (\S+) \(type=\S+ \S+Constraint"
 )
-_PATCHING = threading.RLock()
 
 
 class Edit:
@@ -58,15 +57,15 @@ class Edit:
     def apply(self, block: pyo.Block) -> None:
         rules = Rules(block)
         try:
-            with _plain_truths_allowed(), self._noting_replacements():
+            with idioms_allowed(), self._noting_replacements():
                 returned = self(block)
         except (OutOfTime, MemoryError):
             raise
         except (Exception, SystemExit) as error:
             file = self._code.co_filename if self._code else ""
             raise _failure(error, file, self.where(), _hint(error, block)) from None
-        for name, cause in rules.faults(returned):
-            raise self.fault(name, cause)
+        for name, cause, call in rules.faults(returned):
+            raise InputError(f"{self.where(name, call)}: {cause}")
         block._balance_edited = rules.balance_edited()
         # A fixed variable would drop out of the matrix, and out of the warm start with it.
         for p in block.p.values():
@@ -77,22 +76,8 @@ class Edit:
     def fault(self, name: str, cause: str) -> InputError:
         return InputError(f"{self.where(name)}: {cause}")
 
-    def where(self, name: str = "") -> str:
-        """The file and line that define a component, or else those of the function."""
-        if self._code is None:
-            return "edit"
-        first = self._code.co_firstlineno
-        try:
-            lines = list(enumerate(inspect.findsource(self._code)[0], 1)) if name else []
-        except OSError:
-            lines = []
-        word = re.escape(re.split(r"\[", name)[0].rpartition(".")[2])
-        defining = (
-            rf"""def {word}\(|\.{word}\b(\[.*\])?(\s*[-+*/]?=[^=]|\.[a-z_]+)|["']{word}["']"""
-        )
-        lines = lines[first - 1 :] + lines[: first - 1]
-        line = next((n for n, text in lines if re.search(defining, text.partition("#")[0])), first)
-        return f"{self._code.co_filename}, line {line}"
+    def where(self, name: str = "", call: str = "") -> str:
+        return "edit" if self._code is None else locate(self._code, name, call)
 
     @contextmanager
     def _noting_replacements(self) -> Iterator[None]:
@@ -116,24 +101,6 @@ class Edit:
 def balance_edited(block: pyo.Block) -> bool:
     """Whether an edit changed the flows, so that ``p`` need not be any policy's probabilities."""
     return getattr(block, "_balance_edited", False)
-
-
-@contextmanager
-def _plain_truths_allowed() -> Iterator[None]:
-    """Let a constraint be True or False, as one on ``headcount`` or ``cost`` alone is."""
-    with _PATCHING:
-        original = ConstraintData.set_value
-
-        def set_value(constraint: ConstraintData, expr: Any) -> None:
-            if isinstance(expr, bool | np.bool_):
-                expr = pyo.Constraint.Feasible if expr else pyo.Constraint.Infeasible
-            original(constraint, expr)
-
-        ConstraintData.set_value = set_value
-        try:
-            yield
-        finally:
-            ConstraintData.set_value = original
 
 
 def _function_in(path: Path) -> Callable[[Any], object]:
@@ -165,7 +132,10 @@ def _failure(error: BaseException, file: str, fallback: str, hint: str = "") -> 
 
 
 def _hint(error: BaseException, block: pyo.Block) -> str:
-    """What was probably meant by a name that the block lacks."""
+    """What was probably meant by a name or an index that the block lacks."""
+    lines = (frame.line or "" for frame in traceback.extract_tb(error.__traceback__))
+    if isinstance(error, ZeroDivisionError) and any("headcount" in line for line in lines):
+        return "; headcount is 0 for a specialty that is not employed, so multiply by it instead"
     if missing := re.search(r"(?:Model|Block\w*)' object has no attribute '(\w+)'", str(error)):
         hints = {
             "objective": "; set block.reward, which is maximised",
@@ -177,6 +147,8 @@ def _hint(error: BaseException, block: pyo.Block) -> str:
         return hints.get(missing[1]) or suggestion(missing[1], names)
     if index := re.search(r"Index '(.*)' is not valid for indexed component '(.*)'", gist(error)):
         component = block.model().find_component(index[2])
-        if component is not None and component.dim() == 1:
-            return suggestion(index[1], map(str, component))
+        if component is block.component("p"):
+            return "; each structure has its own decisions, which block.decisions lists"
+        if component is not None:
+            return suggestion(index[1], map(str, component)).replace('"', "")
     return ""

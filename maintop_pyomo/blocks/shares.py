@@ -68,7 +68,10 @@ def scale_by_share(block: pyo.Block) -> None:
     block._limited = [owner for owner, _, _ in limits]
 
     if not _is_nothing(constant := _constant(block.reward)):
-        block.reward = block.reward.expr - constant + constant * share
+        # A new component, since the constraints that use the old one are scaled already.
+        scaled = block.reward.expr - constant + constant * share
+        block.del_component("reward")
+        block.reward = pyo.Expression(expr=scaled)
 
 
 def limited(block: pyo.Block) -> list[tuple[Any, Any]]:

@@ -36,7 +36,7 @@ def search(run: Run) -> None:
             try:
                 answer = session.solve()
                 if (point := answer.point) is not None:
-                    winner = max(remaining, key=lambda s: point[columns[s]].sum())  # noqa: B023
+                    winner = max(remaining, key=lambda s: point[columns[s]].sum())
             finally:
                 run.count(winner, session.iterations)
             if winner is None or point is None:

@@ -135,9 +135,10 @@ class Linear:
         return "\n".join(lines)
 
     def _wrong(self, answer: Answer) -> MaintopError:
+        remedy = "another solver" if self.edit else "the policy-iteration method"
         return SolverError(
             f"{self.solver.name} calls an LP {answer.status} that is not. Its coefficients may "
-            f"differ too widely; try {'another solver' if self.edit else 'the policy-iteration method'}"
+            f"differ too widely; try {remedy}"
         )
 
     def _unbounded(self, program: Program) -> MaintopError:

@@ -156,6 +156,31 @@ def huge_reward(block):
     block.reward = 1e12 * block.operating
 
 
+@case(lambda r: 6 * r.best())
+def a_named_expression_as_the_reward(block):
+    block.reward = block.sortie_rate
+
+
+@case(lambda r: min(r.best(), 0.81))
+def a_variable_as_the_reward(block):
+    block.least = pyo.Var(bounds=(None, 0.81))
+    block.link = pyo.Constraint(expr=block.least <= block.operating)
+    block.reward = block.least
+
+
+@case(lambda r: 3 * (r.best() - 0.01 * r.cost) + 1)
+def the_reward_in_terms_of_itself(block):
+    block.reward = block.reward - 0.01 * block.cost
+    block.doubled = pyo.Expression(expr=2 * block.reward)
+    block.reward = block.reward + block.doubled + 1
+
+
+@case(lambda r: r.best(r.operating - 0.01 * r.cost, [(r.operating, 0.01 * r.cost - 0.1)]))
+def a_constraint_on_a_reward_with_a_constant(block):
+    block.reward -= 0.01 * block.cost
+    block.ceiling = pyo.Constraint(expr=block.reward <= -0.1)
+
+
 @case(lambda r: None if "generalist" in r.staff else r.best())
 def loose_variable_in_an_infeasible_structure(block):
     if block.headcount["generalist"]:

@@ -39,6 +39,10 @@ FAULTS = {
     "block.reward = block.busy['generalst']": "did you mean 'generalist'",
     "block.reward = block.headcount['generalst']": "did you mean 'generalist'",
     "block.reward = block.at_least[7]": "at_least",
+    "block.reward = block.at_least": "at_least is indexed",
+    "block.reward = block.assigned['generalst', 'engine']": "mean ('generalist', 'engine')?",
+    "block.p[1, 9].setub(0)": "block.decisions lists",
+    "block.reward = sum(block.mass / n for n in block.headcount.values())": "not employed",
     "block.reward = block.cross_training.lead": "cross_training = true",
     "block.reward = max(block.operating, 1)": "Cannot convert non-constant",
     "block.reward = 1 / 0": "ZeroDivisionError",
@@ -94,6 +98,16 @@ def test_partials_and_callable_objects_are_located():
             mt.solve(CLUB, edit=faulty)
     with pytest.raises(mt.InputError, match="expected a function"):
         mt.solve(CLUB, edit=3)
+
+
+def test_every_line_that_sets_a_faulty_reward_is_named():
+    def edit(block):
+        block.reward -= block.cost
+        block.reward += block.operating**2
+
+    first = edit.__code__.co_firstlineno
+    with pytest.raises(mt.InputError, match=f"lines {first + 1}, {first + 2}: reward is not"):
+        mt.solve(CLUB, edit=edit)
 
 
 def test_a_variable_kept_from_another_structure():
@@ -162,6 +176,9 @@ def test_pyomo_is_left_as_it_was():
     assert not logging.getLogger("pyomo.core").filters
     with pytest.raises(ValueError, match="trivial Boolean"):
         pyo.ConcreteModel().c = pyo.Constraint(expr=True)
+    model = mt.bounding_model(mt.generate(CLUB))
+    with pytest.raises(RuntimeError, match="re-assign"):
+        model.reward = model.sortie_rate
 
 
 def test_policy_iteration_refuses_an_edit():

@@ -27,7 +27,9 @@ ON_OTHER_SOLVERS = (
 @pytest.mark.parametrize("name", CASES)
 def test_every_method_and_mode(name):
     edit, _, unit = CASES[name]
-    for way in WAYS:
+    # Each sequential mode and each form of 2.30 once, paired differently from case to case.
+    turn = list(CASES).index(name)
+    for way in (*WAYS[:4], *(WAYS[4 + 3 * mode + (mode + turn) % 3] for mode in range(3))):
         check(mt.solve(CLUB, edit=edit, **way), values_of(name), unit)
 
 
@@ -86,6 +88,16 @@ def test_mutable_parameters_stay_mutable_in_the_concurrent_model():
         block.ceiling, block.bonus = 0.835, 2
     pyo.SolverFactory("highs").solve(model)
     assert pyo.value(model.objective) == pytest.approx(4.835, abs=1e-7)
+
+
+def test_a_reward_built_by_thousands_of_assignments():
+    def edit(block):
+        for _ in range(2000):
+            block.reward = block.reward + 0.001 * block.operating
+            block.reward -= 0.0005 * block.operating
+
+    result = mt.solve(CLUB, staff={"generalist": 3}, edit=edit)
+    check(result, [2 * Reference(CLUB, {"generalist": 3}).best()])
 
 
 def test_one_balance_row_deactivated():
@@ -185,3 +197,27 @@ def test_waiting_for_a_companion_can_be_priced(method):
         return r.best(0.5 * (pairs // 2) - 0.1 * (pairs % 2))
 
     check(mt.solve(problem, method, "insight", edit=edit), expected(problem, value))
+
+
+def test_one_edit_on_every_extension_at_once():
+    problem = random_problem(8, most_states=40)
+    (helped,) = problem.specialties["helper"].assists
+    assert any(task.stops_operation for task in problem.tasks.values())
+
+    def edit(block):
+        groups, crews = block.formations, block.cross_training
+        block.reward = groups.operations[groups.sizes.last()]
+        block.reward -= 0.02 * groups.waiting
+        crews.seldom = pyo.Constraint(expr=crews.assist["helper", helped] <= 0.01)
+
+    def value(r, most=0.01):
+        size, _, rate = r.oracle.groups[-1]
+        groups, spare = np.divmod([outside[-1] for (outside, _), _ in r.columns], size)
+        reward = float(r.oracle.end_rate(size, rate)) * groups - 0.02 * spare
+        return r.best(reward, [(r.people("helper", helped), most)])
+
+    references = expected(problem, lambda r: r, idling=True)
+    values = list(map(value, references))
+    assert values != pytest.approx([value(r, most=99) for r in references])
+    for method in METHODS:
+        check(mt.solve(problem, method, "insight", edit=edit, idling=True), values)

@@ -1,7 +1,9 @@
 """Bare HiGHS, GLPK and CBC read what we export, and reach our optimum."""
 
+import math
 import re
 import subprocess
+from functools import cache
 
 import highspy
 import pyomo.environ as pyo
@@ -68,15 +70,29 @@ def test_the_three_formulations(reader, suffix, tmp_path):
     assert optimum(reader, info) == pytest.approx(1.265753, abs=1e-6)
 
 
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    """An edit's concurrent LP and its last structure's, written once for all the readers."""
+
+    @cache
+    def files(name, suffix):
+        folder, edit = tmp_path_factory.mktemp("export"), CASES[name][0]
+        return (
+            export(CLUB, folder / f"all.{suffix}", edit=edit),
+            export(CLUB, folder / f"one.{suffix}", staff={"generalist": 3}, edit=edit),
+        )
+
+    return files
+
+
 @FORMATS
 @READERS
 @pytest.mark.parametrize("name", [name for name in CASES if CASES[name][2] in (1, 100)][:-1])
-def test_edits(name, reader, suffix, tmp_path):
-    path, values, edit = tmp_path / f"edited.{suffix}", values_of(name), CASES[name][0]
+def test_edits(name, reader, suffix, exported):
+    values, (concurrent, alone) = values_of(name), exported(name, suffix)
     top = max(value for value in values if value is not None)
-    assert optimum(reader, export(CLUB, path, edit=edit)) == pytest.approx(top, abs=1e-7)
-    info = export(CLUB, path, staff={"generalist": 3}, edit=edit)
-    assert optimum(reader, info) == pytest.approx(values[-1], abs=1e-7)
+    assert optimum(reader, concurrent) == pytest.approx(top, abs=1e-7)
+    assert optimum(reader, alone) == pytest.approx(values[-1], abs=1e-7)
 
 
 @FORMATS
@@ -99,7 +115,7 @@ def test_any_names_and_any_bounds(reader, suffix, tmp_path):
 
     def edit(block):
         block.unused = pyo.Var(range(len(bounds)), bounds=lambda _, n: bounds[n])
-        block.no_limit = pyo.Constraint(expr=(None, block.operating, None))
+        block.no_limit = pyo.Constraint(expr=(-math.inf, block.operating, math.inf))
         block.x = pyo.Var(names)
         block.cap = pyo.Constraint(names, rule=lambda b, name: b.x[name] <= 1)
         for name in names:
