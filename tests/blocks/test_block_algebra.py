@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from oracle import Oracle
@@ -53,6 +54,35 @@ def test_a_model_can_be_cloned(build, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def as_decision(jobs):
+    """A block's assignments in the oracle's terms, without the rates."""
+    return {
+        (
+            job.pending,
+            job.task,
+            frozenset((y, n // job.crews) for y, n in job.people.items()),
+            job.crews,
+        )
+        for job in jobs
+    }
+
+
+def policy_of(model, oracle, staff):
+    """The oracle's decision for the LP's choice in each state.
+
+    Optimal policies may tie and still differ in their queues, so the oracle's own would not do.
+    """
+    for i, state in enumerate(oracle.states, 1):
+        key = max((key for key in model.p if key[0] == i), key=lambda key: model.p[key].value)
+        (decision,) = (
+            d
+            for d in oracle.decisions(staff, state)
+            if {(z, m, frozenset(members), n) for z, m, members, _, n in d}
+            == as_decision(model.assignments[key])
+        )
+        yield decision
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_the_measures_match_the_oracle(seed):
     problem = random_problem(seed, most_states=40)
@@ -60,17 +90,37 @@ def test_the_measures_match_the_oracle(seed):
     staff = sets.candidates[-1].staff
     model = mt.structure_model(sets, staff)
     assert solved(model) == pytest.approx(oracle.optimum(staff), abs=1e-7)
-    chances = oracle.optimal_probabilities(staff)
+    policy = list(policy_of(model, oracle, staff))
+    chances = oracle.stationary(list(map(oracle.generator_row, oracle.states, policy)))
 
     def close(expression, value):
         return pyo.value(expression) == pytest.approx(value, abs=1e-7)
 
     assert close(model.sortie_rate, oracle.sortie_rate(chances))
     assert close(sum(model.at_least.values()) - 1, chances @ oracle.operating)
+    assert all(map(close, model.probability.values(), chances))
+    for n in model.at_least:
+        assert close(model.at_least[n], chances @ (oracle.operating >= n))
     for m in problem.tasks:
         needing = [sum(m in station for station in inside) for _, inside in oracle.states]
         assert close(model.waiting[m] + model.in_work[m], chances @ needing)
+        crews = [[(dict(who), n) for _, task, who, _, n in d if task == m] for d in policy]
+        assert close(model.in_work[m], chances @ [sum(n for _, n in own) for own in crews])
         people = sum(model.assigned[y, m] for y in model.specialties)
         assert close(people, problem.tasks[m].crew * pyo.value(model.in_work[m]))
+        for y, specialty in problem.specialties.items():
+            time = chances @ [sum(who.get(y, 0) * n for who, n in own) for own in crews]
+            assert close(model.assigned[y, m], time)
+            if problem.cross_training:
+                assert close(model.cross_training.lead[y, m], time * (m in specialty.tasks))
+                assert close(model.cross_training.assist[y, m], time * (m in specialty.assists))
     assert dict(model.headcount) == {y: staff.get(y, 0) for y in problem.specialties}
     assert model.cost == oracle.cost(staff)
+
+    if problem.operation.formations:
+        outside = np.array([seated for seated, _ in oracle.states])
+        groups, spare = np.divmod(outside, [size for size, _, _ in oracle.groups])
+        assert close(model.formations.waiting, chances @ spare.sum(axis=1))
+        for (size, _, rate), mean in zip(oracle.groups, chances @ groups, strict=True):
+            assert close(model.formations.groups[size], mean)
+            assert close(model.formations.operations[size], mean * oracle.end_rate(size, rate))
