@@ -18,3 +18,4 @@ CREWS_PER_TASK = 1_000
 DECISIONS_PER_STATE = 100_000
 LP_NONZEROS = 30_000_000
 TABLE_STATES = 1_000_000
+STUDY_POINTS = 10_000  # budgets of a frontier, points of a sweep, runs of a bench

@@ -12,7 +12,7 @@ TIE = 1e-8
 """Objectives this close, in machines, count as equal; less if under one machine operates."""
 
 
-class _Race:
+class Race:
     """The incumbent among some structures. Ties go to the cheaper, then to the earlier."""
 
     def __init__(self) -> None:
@@ -49,8 +49,8 @@ class Ledger:
             structure.number: {"status": "stopped", "upper_bound": ceiling, "iterations": 0}
             for structure in structures
         }
-        self._overall = _Race()
-        self._by_strategy = {structure.strategy: _Race() for structure in structures}
+        self._overall = Race()
+        self._by_strategy = {structure.strategy: Race() for structure in structures}
         self.finished = 0
 
     def cutoff(self, structure: Structure | None) -> float | None:
@@ -106,8 +106,13 @@ class Ledger:
             objective,
             TIE * unit * min(max(operating, 1e-6), 1),
         )
-        self._by_strategy[structure.strategy].enter(*entry)
+        for race in self.races(structure):
+            race.enter(*entry)
         return self._overall.enter(*entry)
+
+    def races(self, structure: Structure) -> list[Race]:
+        """Those that a structure runs in, besides the one of all."""
+        return [self._by_strategy[structure.strategy]]
 
     def outcome(self, structure: Structure) -> Outcome:
         known = self._known[structure.number]

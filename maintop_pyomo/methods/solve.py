@@ -85,7 +85,7 @@ def _sets_in_time(
 
 def checked_time_limit(seconds: Any) -> float | None:
     is_number = isinstance(seconds, Real) and not isinstance(seconds, bool)
-    if seconds is not None and not (is_number and seconds > 0):
+    if seconds is not None and not (is_number and float(seconds) > 0):
         raise InputError(f"the time limit must be a number of seconds above 0, not {seconds!r}")
     return seconds
 
@@ -93,7 +93,7 @@ def checked_time_limit(seconds: Any) -> float | None:
 def complete(run: Run, with_policy: bool = True) -> Result:
     """Search the structures, then build and check the policy of the best."""
     try:
-        status = _search(run)
+        status = search(run)
         solution = None
         run.watch.allow(_SECONDS_TO_WRAP_UP)
         if status == "infeasible":
@@ -110,14 +110,13 @@ def complete(run: Run, with_policy: bool = True) -> Result:
     except KeyboardInterrupt:
         raise Interrupted(run.result("interrupted")) from None
     except MemoryError:
-        raise LimitError(
-            f"memory ran out at {run.sets.network.states:,} states; set a lower max_states"
-        ) from None
+        raise _out_of_memory(run) from None
     finally:
         run.read_best = None  # which holds the solver and its model
 
 
-def _search(run: Run) -> str:
+def search(run: Run) -> str:
+    """Fill the ledger by the run's method, and return the status."""
     try:
         with run.watch.phase("generate"):
             run.sets.sizes.check(run.method)
@@ -125,9 +124,17 @@ def _search(run: Run) -> str:
     except OutOfTime:
         run.notes.append("The time limit was reached.")
         return "stopped"
+    except MemoryError:
+        raise _out_of_memory(run) from None
     if run.ledger.finished < len(run.sets.candidates):
         return "stopped"
     return "infeasible" if run.ledger.incumbent is None else "optimal"
+
+
+def _out_of_memory(run: Run) -> LimitError:
+    return LimitError(
+        f"memory ran out at {run.sets.network.states:,} states; set a lower max_states"
+    )
 
 
 def _infeasibility(run: Run) -> str:

@@ -31,6 +31,12 @@ _DEFAULTS = {
     "small_matrix_value": 1e-12,
 }
 _OURS = {"objective_bound": "the modes set it", "time_limit": "use time_limit or --time-limit"}
+# An ill-conditioned basis can defeat one setting and not the next.
+_REMEDIES: list[dict[str, Any]] = [
+    {},
+    {"presolve": "off"},
+    {"presolve": "off", "simplex_strategy": _PRIMAL},
+]
 _PLACES = np.array([Place.kLower, Place.kUpper, Place.kZero, Place.kBasic], dtype=object)
 _VERDICTS = (
     Status.kOptimal, Status.kObjectiveBound, Status.kInfeasible, Status.kUnbounded,
@@ -211,9 +217,7 @@ class LiveHighs(Session):
         if self._presolve_is_in_doubt(status):
             status = self._run_afresh({"presolve": "off"})
         limited = status in (Status.kIterationLimit, Status.kMemoryLimit)
-        # An ill-conditioned basis can defeat one setting and not the next.
-        remedies = ({}, {"presolve": "off"}, {"presolve": "off", "simplex_strategy": _PRIMAL})
-        for remedy in remedies if self._solver.warm_start and not limited else ():
+        for remedy in _REMEDIES if self._solver.warm_start and not limited else ():
             if status not in _VERDICTS:
                 status = self._run_afresh(remedy)
         if status not in (*_VERDICTS, Status.kUnboundedOrInfeasible):

@@ -1,0 +1,148 @@
+"""The commands that compare methods and solvers."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Annotated
+
+import typer
+
+import maintop_pyomo as mt
+
+from ..errors import InputError
+from . import arguments as a
+from .output import Destination, resumable
+from .running import command, end
+
+app = typer.Typer()
+
+
+@app.command()
+def bench(
+    models: Annotated[
+        list[str], a.argument("MODEL...", "Model files, names of examples, or the word suite.")
+    ],
+    methods: Annotated[
+        str | None,
+        a.option(
+            "--methods",
+            "A,B",
+            "By default sequential, concurrent, separate and policy-iteration. "
+            "Also sequential-plain and sequential-row.",
+        ),
+    ] = None,
+    modes: Annotated[str | None, a.option("--modes", "A,B", "By default all three.")] = None,
+    solvers: Annotated[
+        str | None,
+        a.option(
+            "--solvers",
+            "A,B",
+            "highs (the default), highs-primal, highs-ipm, highs-pdlp, or Pyomo's names.",
+        ),
+    ] = None,
+    solver_options: Annotated[
+        list[str] | None,
+        a.option(
+            "--solver-option",
+            "[SOLVER:]NAME=A,B",
+            "Try each value, with every solver or with the one named. Repeatable.",
+        ),
+    ] = None,
+    repeats: Annotated[int, a.option("--repeats", "N", "Runs of each; 1 by default.")] = 1,
+    time_limit: Annotated[
+        float, a.option("--time-limit", "SECONDS", "For each run; 60 by default.")
+    ] = 60,
+    settings: a.Settings = None,
+    edit: a.EditFile = None,
+    workers: Annotated[
+        int | None, a.option("--workers", "N", "Runs at once; 1 by default, which is fairest.")
+    ] = None,
+    scheduler: a.Scheduler = None,
+    fresh: a.Fresh = False,
+    output: a.Output = None,
+    figure: a.PlotFile = None,
+    form: a.Format = None,
+    as_json: a.Json = False,
+) -> None:
+    """Compare methods and solvers. An unfinished bench resumes."""
+    with command(as_json):
+        destination = Destination(as_json, form, output, figure)
+        chosen = None
+        if solvers is not None or solver_options:
+            chosen = list(_with_options(a.names(solvers) or ["highs"], solver_options))
+        with resumable("bench", models, output, scheduler, fresh) as where:
+            table = destination.run(
+                lambda progress: mt.bench(
+                    models,
+                    methods=a.names(methods),
+                    modes=a.names(modes),
+                    solvers=chosen,
+                    repeats=repeats,
+                    time_limit=time_limit,
+                    edit=edit,
+                    overrides=a.overrides(settings),
+                    workers=workers,
+                    progress=progress,
+                    **where,
+                )
+            )
+            if (table["status"] == "failed").any():
+                end(4, "error: some runs could not be started")
+        if table.attrs["disagreements"]:
+            end(4, "error: the objectives disagree")
+
+
+def _with_options(
+    solvers: list[str], texts: list[str] | None
+) -> Iterator[str | tuple[str, dict[str, str]]]:
+    """Each solver with every combination of the values that are meant for it."""
+    given = [(*key.rpartition(":"), text) for key, text in a.solver_options(texts).items()]
+    for owner, _, name, _ in given:
+        if owner and owner not in solvers:
+            raise InputError(f"--solver-option {owner}:{name}: {owner} is not among the --solvers")
+    for solver in solvers:
+        own = {name: a.names(text) or [] for owner, _, name, text in given if owner in ("", solver)}
+        for values in product(*own.values()):
+            yield (solver, dict(zip(own, values, strict=True))) if own else solver
+
+
+@app.command()
+def trace(
+    model: a.Model,
+    mode: a.Mode = None,
+    plain: a.Plain = False,
+    exclusion: a.Exclusion = None,
+    settings: a.Settings = None,
+    edit: a.EditFile = None,
+    output: a.Output = None,
+    figure: a.PlotFile = None,
+    form: a.Format = None,
+    as_json: a.Json = False,
+) -> None:
+    """Follow each structure's bound through a sequential run."""
+    with command(as_json):
+        destination, problem = (
+            Destination(as_json, form, output, figure),
+            a.problem(model, settings),
+        )
+        destination.run(
+            lambda progress: mt.trace(
+                problem,
+                "normal" if mode is None else mode,
+                plain=plain,
+                exclusion=exclusion,
+                edit=edit,
+                progress=progress,
+            )
+        )
+
+
+@app.command()
+def thesis_table(
+    output: a.Output = None,
+    figure: a.PlotFile = None,
+    form: a.Format = None,
+    as_json: a.Json = False,
+) -> None:
+    """Our Table 2.6, of pivots, beside the printed one."""
+    with command(as_json):
+        Destination(as_json, form, output, figure).run(lambda say: mt.thesis_table(progress=say))

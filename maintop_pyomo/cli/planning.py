@@ -1,0 +1,245 @@
+"""The commands that answer a planner's questions."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import maintop_pyomo as mt
+
+from ..errors import InputError
+from . import arguments as a
+from .output import Destination, check_writable, resumable
+from .running import command, end, print_json, working
+
+app = typer.Typer()
+
+
+@app.command()
+def frontier(
+    model: a.Model,
+    budgets: a.Budgets = None,
+    target: Annotated[
+        float | None,
+        a.option("--target-sortie-rate", "R", "Find the least budget that gives this rate."),
+    ] = None,
+    overall: Annotated[
+        bool, a.option("--overall", None, "Leave out each strategy's best, which is faster.")
+    ] = False,
+    settings: a.Settings = None,
+    method: a.Method = "auto",
+    edit: a.EditFile = None,
+    idling: a.Idling = False,
+    all_structures: a.AllStructures = False,
+    output: a.Output = None,
+    figure: a.PlotFile = None,
+    form: a.Format = None,
+    as_json: a.Json = False,
+) -> None:
+    """Performance against budget, or the least budget for a rate."""
+    with command(as_json):
+        destination = Destination(as_json, form, output, figure)
+        if (budgets is None) == (target is None):
+            raise InputError("give either --budgets FROM:TO:STEP or --target-sortie-rate R")
+        problem = a.problem(model, settings)
+        if target is not None:
+            if overall or edit or idling or all_structures:
+                raise InputError("--overall, --edit, --idling and --all-structures need --budgets")
+            destination.run(
+                lambda say: mt.least_budget(problem, target, method=method, progress=say)
+            )
+            return
+        destination.run(
+            lambda progress: mt.frontier(
+                problem,
+                a.values("--budgets", budgets or ""),
+                by_strategy=not overall,
+                method=method,
+                edit=edit,
+                idling=idling,
+                all_structures=all_structures,
+                progress=progress,
+            )
+        )
+
+
+@app.command()
+def sensitivity(
+    model: a.Model,
+    staff: a.Staff = None,
+    settings: a.Settings = None,
+    output: a.Output = None,
+    figure: a.PlotFile = None,
+    form: a.Format = None,
+    as_json: a.Json = False,
+) -> None:
+    """What each rate, and one more person, is worth."""
+    with command(as_json):
+        destination, problem = (
+            Destination(as_json, form, output, figure),
+            a.problem(model, settings),
+        )
+        destination.run(lambda say: mt.sensitivity(problem, staff=a.staff(staff), progress=say))
+
+
+@app.command()
+def sweep(
+    model: a.Model,
+    vary: Annotated[
+        list[str],
+        a.option("--vary", "KEY=A,B,C", "A key and its values, or KEY=FROM:TO:STEP. Repeatable."),
+    ],
+    settings: a.Settings = None,
+    method: a.Method = "auto",
+    staff: a.Staff = None,
+    edit: a.EditFile = None,
+    idling: a.Idling = False,
+    all_structures: a.AllStructures = False,
+    time_limit: Annotated[
+        float | None, a.option("--time-limit", "SECONDS", "For each point.")
+    ] = None,
+    workers: Annotated[
+        int | None, a.option("--workers", "N", "Local processes; by default one for each core.")
+    ] = None,
+    scheduler: a.Scheduler = None,
+    fresh: a.Fresh = False,
+    output: a.Output = None,
+    figure: a.PlotFile = None,
+    form: a.Format = None,
+    as_json: a.Json = False,
+) -> None:
+    """Solve over a grid of values. An unfinished sweep resumes."""
+    with command(as_json):
+        destination, problem = (
+            Destination(as_json, form, output, figure),
+            a.problem(model, settings),
+        )
+        pairs = [a.pair("--vary", text, "machines=2,3,4") for text in vary]
+        grid = {key: a.values(f"--vary {key}", text) for key, text in pairs}
+        if len(grid) < len(pairs):
+            raise InputError("--vary: a key is given twice; list all its values in one")
+        with resumable("sweep", [model.name, list(grid)], output, scheduler, fresh) as where:
+            table = destination.run(
+                lambda progress: mt.sweep(
+                    problem,
+                    grid,
+                    method=method,
+                    staff=a.staff(staff),
+                    edit=edit,
+                    idling=idling,
+                    all_structures=all_structures,
+                    time_limit=time_limit,
+                    workers=workers,
+                    progress=progress,
+                    **where,
+                )
+            )
+            if table["status"].isin(["failed", "stopped"]).any():
+                end(4, "error: not every point was solved")
+
+
+@app.command()
+def dispersal(
+    model: a.Model,
+    bases: Annotated[
+        str | None,
+        a.option("--bases", "A,B,C", "Numbers of bases; by default those that divide the fleet."),
+    ] = None,
+    settings: a.Settings = None,
+    method: a.Method = "auto",
+    output: a.Output = None,
+    figure: a.PlotFile = None,
+    form: a.Format = None,
+    as_json: a.Json = False,
+) -> None:
+    """The cost of splitting one base into several."""
+    with command(as_json):
+        destination, problem = (
+            Destination(as_json, form, output, figure),
+            a.problem(model, settings),
+        )
+        counts = None if bases is None else a.values("--bases", bases)
+        destination.run(lambda say: mt.dispersal(problem, counts, method=method, progress=say))
+
+
+@app.command()
+def simulate(
+    model: a.Model,
+    staff: a.Staff = None,
+    seed: Annotated[int, a.option("--seed", "N", "Of the random numbers; 0 by default.")] = 0,
+    policy: Annotated[
+        str, a.option("--policy", "NAME", "optimal (the default) or greedy.")
+    ] = "optimal",
+    task_times: Annotated[
+        str, a.option("--task-times", "NAME", "exponential (the default), lognormal or fixed.")
+    ] = "exponential",
+    cv: Annotated[
+        float | None, a.option("--cv", "X", "The coefficient of variation of lognormal times.")
+    ] = None,
+    failures: Annotated[
+        str,
+        a.option(
+            "--failures",
+            "NAME",
+            "independent of an operation's length, as in the model (the default), or accumulating.",
+        ),
+    ] = "independent",
+    operations: Annotated[
+        int | None, a.option("--operations", "N", "Measured in each replication.")
+    ] = None,
+    replications: Annotated[int | None, a.option("--replications", "N", "At least 2.")] = None,
+    settings: a.Settings = None,
+    output: a.Output = None,
+    figure: a.PlotFile = None,
+    form: a.Format = None,
+    as_json: a.Json = False,
+) -> None:
+    """Check the model by simulating machines and people."""
+    with command(as_json):
+        from ..studies.simulation import OPERATIONS, REPLICATIONS
+
+        destination, problem = (
+            Destination(as_json, form, output, figure),
+            a.problem(model, settings),
+        )
+        destination.run(
+            lambda progress: mt.simulate(
+                problem,
+                staff=a.staff(staff),
+                policy=policy,
+                task_times=task_times,
+                cv=cv,
+                failures=failures,
+                seed=seed,
+                operations=OPERATIONS if operations is None else operations,
+                replications=REPLICATIONS if replications is None else replications,
+                progress=progress,
+            )
+        )
+
+
+@app.command()
+def report(
+    model: a.Model,
+    page: Annotated[Path, a.argument("FILE.html", "The page to write.")],
+    staff: a.Staff = None,
+    budgets: a.Budgets = None,
+    settings: a.Settings = None,
+    as_json: a.Json = False,
+) -> None:
+    """Write a self-contained HTML report."""
+    with command(as_json):
+        from ..reports.terminal import say
+
+        check_writable(page.parent)
+        problem = a.problem(model, settings)
+        chosen = None if budgets is None else a.values("--budgets", budgets)
+        with working() as progress:
+            result = mt.report(
+                problem, page, staff=a.staff(staff), budgets=chosen, progress=progress
+            )
+        if as_json:
+            print_json({**result.to_dict(), "path": str(page)})
+        else:
+            say(result.headline(), "bold")
+            say(f"Wrote {page}.")

@@ -1,0 +1,186 @@
+"""The commands solve, show and inspect."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import maintop_pyomo as mt
+
+from ..errors import InfeasibleError, InputError, Interrupted
+from ..files import write_text
+from . import arguments as a
+from .output import check_figure, check_writable
+from .running import command, end, print_json, working
+
+if TYPE_CHECKING:
+    from ..results.result import Result
+
+app = typer.Typer()
+
+Full = Annotated[bool, a.option("--full", None, "Show every structure, and the tasks.")]
+Policy = Annotated[
+    int | None, a.option("--policy", "N", "Show who works on what in the N likeliest states.")
+]
+
+
+@app.command()
+def solve(
+    model: a.Model,
+    settings: a.Settings = None,
+    method: a.Method = "auto",
+    mode: a.Mode = None,
+    staff: a.Staff = None,
+    edit: a.EditFile = None,
+    idling: a.Idling = False,
+    all_structures: a.AllStructures = False,
+    solver: Annotated[
+        str | None,
+        a.option(
+            "--solver", "NAME", "highs, highs-primal, highs-ipm, highs-pdlp, or Pyomo's name."
+        ),
+    ] = None,
+    solver_options: Annotated[
+        list[str] | None,
+        a.option("--solver-option", "NAME=VALUE", "Passed to the solver. Repeatable."),
+    ] = None,
+    exclusion: a.Exclusion = None,
+    plain: a.Plain = False,
+    time_limit: Annotated[
+        float | None, a.option("--time-limit", "SECONDS", "Stop with the best so far and a bound.")
+    ] = None,
+    full: Full = False,
+    policy: Policy = None,
+    output: Annotated[
+        Path | None, a.option("--output", "DIR", "Save the result as JSON and CSV tables.")
+    ] = None,
+    figure: a.PlotFile = None,
+    maintop_out: Annotated[
+        Path | None, a.option("--maintop-out", "FILE", "Write the report of the 1991 program.")
+    ] = None,
+    as_json: a.Json = False,
+) -> None:
+    """Find the best manpower structure and its policy."""
+    with command(as_json):
+        _check_policy(policy)
+        check_figure(figure)
+        for folder in (output, maintop_out and maintop_out.parent):
+            check_writable(folder)
+        problem, status, message = a.problem(model, settings), 0, ""
+        if maintop_out and maintop_out.exists() and maintop_out.samefile(model):
+            raise InputError(f"--maintop-out {maintop_out}: is the model itself")
+        try:
+            with working() as progress:
+                result = mt.solve(
+                    problem,
+                    method,
+                    mode,
+                    staff=a.staff(staff),
+                    edit=edit,
+                    idling=idling,
+                    all_structures=all_structures,
+                    solver=solver,
+                    solver_options=a.solver_options(solver_options),
+                    exclusion=exclusion,
+                    plain=plain,
+                    time_limit=time_limit,
+                    progress=progress,
+                )
+            status = 0 if result.status == "optimal" else 4
+        except (Interrupted, InfeasibleError) as error:
+            if error.result is None:
+                raise
+            result, status = error.result, error.exit_status
+            message = "interrupted" if isinstance(error, Interrupted) else f"error: {error}"
+        try:
+            # An interrupted solve must not replace the files of a finished one.
+            if output and not (
+                result.status == "interrupted" and (output / "result.json").exists()
+            ):
+                result.save(output)
+            if maintop_out and not (result.status == "interrupted" and maintop_out.exists()):
+                write_text(maintop_out, mt.maintop_out(result))
+            if figure and result.outcomes and result.status != "interrupted":
+                mt.plot(result, figure)
+        except InputError as error:
+            status, message = error.exit_status, f"error: {error}"
+        _print(result, as_json, full, policy)
+        end(status, message)
+
+
+@app.command()
+def show(
+    saved: Annotated[Path, a.argument("DIR", "A folder that solve --output wrote.")],
+    full: Full = False,
+    policy: Policy = None,
+    state: Annotated[
+        str | None,
+        a.option(
+            "--state",
+            "STATE",
+            "Show who works on what in one state: its number, or the pending tasks of each machine "
+            "in maintenance, as in turnaround+engine,turnaround.",
+        ),
+    ] = None,
+    as_json: a.Json = False,
+) -> None:
+    """Show a saved result, or look up its policy."""
+    with command(as_json):
+        _check_policy(policy)
+        result = mt.load_result(saved)
+        if state is None:
+            return _print(result, as_json, full, policy)
+        if full or policy:
+            raise InputError("--state shows one state, so --full and --policy cannot go with it")
+        from ..reports import solve_views, terminal, view
+
+        number = int(state) if state.isdecimal() and len(state) < 100 else None
+        rows = result.dispatch(
+            list(filter(None, a.names(state) or [])) if number is None else number
+        )
+        if as_json:
+            return print_json({"format": 1, "policy": rows.reset_index().to_dict("records")})
+        grid = solve_views.policy_grid(rows, f"State {rows.index[0]:,}")
+        return terminal.show(view.View(result.headline(), [grid]))
+
+
+@app.command()
+def inspect(
+    model: a.Model,
+    settings: a.Settings = None,
+    staff: a.Staff = None,
+    idling: a.Idling = False,
+    all_structures: a.AllStructures = False,
+    as_json: a.Json = False,
+) -> None:
+    """Show sizes, memory and the method that auto takes. Solves nothing."""
+    with command(as_json):
+        from ..reports import solve_views, terminal
+
+        problem = a.problem(model, settings)
+        with working():
+            sizes = mt.inspect(
+                problem, staff=a.staff(staff), idling=idling, all_structures=all_structures
+            )
+        if as_json:
+            print_json(sizes)
+        else:
+            terminal.show(solve_views.inspection_view(sizes))
+
+
+def _check_policy(states: int | None) -> None:
+    if states is not None and not 1 <= states <= 100_000:
+        raise InputError(f"--policy: expected 1 to 100,000 states, not {states}")
+
+
+def _print(result: "Result", as_json: bool, full: bool, policy: int | None) -> None:
+    from ..reports import solve_views, terminal
+
+    rows = result.likeliest(policy) if policy and result._solution else None
+    if as_json:
+        asked = {"policy": None if rows is None else rows.reset_index().to_dict("records")}
+        return print_json(result.to_dict() | (asked if policy else {}))
+    view = solve_views.result_view(result, full)
+    if rows is not None:
+        view.grids.append(solve_views.policy_grid(rows, "The policy in the likeliest states"))
+    return terminal.show(view)

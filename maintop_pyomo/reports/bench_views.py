@@ -1,0 +1,141 @@
+"""The views of a bench, a trace and Table 2.6."""
+
+import pandas as pd
+
+from .. import words
+from .study_views import resumed
+from .view import Column, Grid, View, figures, missing, settings, text
+
+_FIGURES = [
+    "objective", "iterations", "states", "rows", "columns", "nonzeros", "seconds",
+    "generate_seconds", "build_seconds", "solve_seconds", "peak_memory",
+]  # fmt: skip
+
+
+def summary(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each model and contender: medians over the repeats, and the worst status."""
+    solver = [
+        "" if missing(name) else f"{name} {settings(options)}".strip()
+        for name, options in zip(runs["solver"], runs["options"], strict=True)
+    ]
+    runs = runs.assign(solver=solver, differs=~runs["agrees"].fillna(True).astype(bool))
+    groups = runs.astype(dict.fromkeys(_FIGURES, float)).groupby(
+        ["model", "method", "mode", "solver"], sort=False
+    )
+    table = groups[_FIGURES].median()
+    table["status"] = groups["status"].agg(
+        lambda s: next((x for x in s if x != "optimal"), "optimal")
+    )
+    table["differs"] = groups["differs"].any()
+    return table.reset_index()
+
+
+def bench_view(runs: pd.DataFrame) -> View:
+    attrs, counts, table = runs.attrs, runs["status"].value_counts(), summary(runs)
+    others = "".join(f", {n:,} {status}" for status, n in counts.items() if status != "optimal")
+    agreed = counts.get("optimal", 0) > 1 and not attrs["disagreements"]
+    headline = (
+        f"{counts.get('optimal', 0):,} of {words.counted(attrs['planned'], 'run')} optimal{others}."
+        + " Their objectives agree." * int(agreed)
+    )
+    notes = [
+        f"Times are in seconds{', medians of the repeats' * (attrs['repeats'] > 1)}, with a limit of "
+        f"{attrs['time_limit']:g}; the fastest is in bold. Iterations are simplex pivots, policy "
+        "evaluations, or the steps of an interior or first-order method. A dash is not given.",
+        *dict.fromkeys(
+            f"{row.model}, {row.method}: {row.message}"
+            for row in runs[~runs["status"].isin(["optimal", "stopped"])].itertuples()
+        ),
+        *map(_machine, attrs["environments"]),
+        *([f"Solvers: {_versions(attrs['solvers'])}."] if attrs["solvers"] else []),
+        *attrs["notes"],
+        *resumed(attrs, "run"),
+    ]
+    grids = [_model_grid(str(name), own) for name, own in table.groupby("model", sort=False)]
+    return View(headline, grids, notes, attrs["disagreements"])
+
+
+def _model_grid(model: str, table: pd.DataFrame) -> Grid:
+    solved = table["status"] == "optimal"
+    answers = [
+        (f"{row.objective:.7g}" if row.status == "optimal" else row.status)
+        + " DIFFERS" * row.differs
+        for row in table.itertuples()
+    ]
+    solvers = set(table["solver"]) - {""}
+    columns = [
+        text("Method", table["method"]),
+        text("Mode", table["mode"]),
+        *([text("Solver", table["solver"].replace("", "-"))] if len(solvers) > 1 else []),
+        Column("Objective", answers),
+        figures("Iterations", table["iterations"], ",.0f"),
+        figures("Nonzeros", table["nonzeros"], ",.0f"),
+        figures("Generate", table["generate_seconds"], ".3f"),
+        figures("Build", table["build_seconds"], ".3f"),
+        figures("Solve", table["solve_seconds"], ".3f"),
+        figures("Total", table["seconds"], ".3f"),
+        figures("MB", table["peak_memory"] / 1e6, ",.0f"),
+    ]
+    states = table["states"].max()
+    caption = model + ("" if missing(states) else f", {words.counted(int(states), 'state')}")
+    caption += f", on {solvers.pop()}" if len(solvers) == 1 else ""
+    return Grid(
+        caption, columns, list(solved & (table["seconds"] == table["seconds"][solved].min()))
+    )
+
+
+def _versions(versions: dict[str, str]) -> str:
+    return ", ".join(f"{name} {version}" for name, version in versions.items())
+
+
+def _machine(environment: dict) -> str:
+    rest = dict(environment)
+    processor, cores, memory, system = map(rest.pop, ("processor", "cores", "memory", "system"))
+    return (
+        f"Run on {processor}, {words.counted(cores, 'core')}, {words.memory(memory)}, {system}; "
+        f"{_versions(rest)}."
+    )
+
+
+def trace_view(table: pd.DataFrame) -> View:
+    by_structure = table.groupby("structure", sort=False)
+    first, last = by_structure.head(1), by_structure.tail(1)
+    endings = [
+        "-" if missing(bound) else f"{bound:.6f}" if solved else f"at most {words.at_most(bound)}"
+        for bound, solved in zip(last["upper_bound"], last["status"] == "optimal", strict=True)
+    ]
+    columns = [
+        text("Staff", last["staff"], words.staff),
+        figures("Pivots", last["pivots"].to_numpy() - first["pivots"].to_numpy(), ",d"),
+        figures("To beat", first["cutoff"], ".6f"),
+        Column("Objective" if table.attrs["edited"] else "Operating", endings),
+        text("Ending", last["status"].replace({"optimal": "solved", "bounded": "cut off"})),
+    ]
+    return View(
+        f"The bounding LP takes {words.counted(int(table['pivots'].iloc[0]), 'pivot')}, and the "
+        f"whole run {table['pivots'].iloc[-1]:,}. {(last['status'] == 'bounded').sum()} of "
+        f"{words.counted(len(last), 'structure')} fall to their bounds.",
+        [Grid(f"The structures in the order taken, in {table.attrs['mode']} mode", columns)],
+        table.attrs["notes"],
+    )
+
+
+def thesis_table_view(table: pd.DataFrame) -> View:
+    def once(column: Column) -> Column:
+        firsts = zip(column.cells, ~table["problem"].duplicated(), strict=True)
+        return column._replace(cells=[cell * first for cell, first in firsts])
+
+    columns = [
+        once(text("Problem", table["problem"])),
+        once(figures("I", table["states"], "d")),
+        once(figures("G", table["structures"], "d")),
+        text("Count", table["source"]),
+        *(figures(c.title(), table[c], ",d") for c in ("baseline", "insight", "normal", "speed")),
+        figures("Normal ratio", table["normal_ratio"], ".3f"),
+        figures("Speed ratio", table["speed_ratio"], ".3f"),
+    ]
+    return View(
+        "Table 2.6 of the thesis, beside our own counts.",
+        [Grid("Simplex pivots, and their ratios to the baseline", columns)],
+        table.attrs["notes"],
+    )

@@ -1,0 +1,46 @@
+"""A study's table as CSV, JSON, Markdown or LaTeX."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from ..errors import InputError
+from ..files import PathLike, write_text
+from ..results.csv_tables import csv_text
+from .markup import latex, markdown
+from .studies import study_json, study_of, study_view
+from .study_views import layout_in_words, staffs_in_words
+from .view import settings
+
+_CELLS: dict[str, dict[str, Callable]] = {
+    "bench": {"options": settings},
+    "dispersal": {
+        "layout": layout_in_words,
+        "staff": staffs_in_words,
+        "needed_staff": staffs_in_words,
+    },
+}
+
+
+def _csv(table: pd.DataFrame) -> str:
+    cells = _CELLS.get(study_of(table), {})
+    return csv_text(
+        table.assign(**{c: table[c].map(write, na_action="ignore") for c, write in cells.items()})
+    )
+
+
+WRITERS: dict[str, Callable[[pd.DataFrame], str]] = {
+    ".csv": _csv,
+    ".json": lambda table: json.dumps(study_json(table), indent=1, default=str) + "\n",
+    ".md": lambda table: markdown(study_view(table)),
+    ".tex": lambda table: latex(study_view(table)),
+}
+
+
+def write_table(table: pd.DataFrame, path: PathLike) -> None:
+    """Write a study's table to a .csv, .json, .md or .tex file."""
+    if (suffix := Path(path).suffix.lower()) not in WRITERS:
+        raise InputError(f"{path}: the name must end in {', '.join(WRITERS)}")
+    write_text(path, WRITERS[suffix](table))

@@ -1,0 +1,188 @@
+"""The report: one HTML page that needs no other file, no script and no network."""
+
+import io
+import re
+from collections.abc import Iterable, Mapping
+from math import floor, log10
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from .. import __version__, words
+from ..errors import InputError, LimitError, SolverError
+from ..files import PathLike, write_text
+from ..generators.sets import generate
+from ..methods.solve import solve
+from ..problem.schema import Problem
+from ..results.result import Result
+from ..studies.common import REDUCED
+from ..studies.frontier import frontier
+from ..studies.greedy import Greedy, against_greedy
+from ..studies.sensitivity import sensitivity
+from ..watch import Progress
+from . import solve_views
+from .plots import plot
+from .study_views import frontier_view, sensitivity_view
+from .view import View
+
+_QUICK_WORK = 1_000_000  # states times structures
+_STRUCTURES_SHOWN = 25
+_STATES_SHOWN = 10
+
+
+class _Section(NamedTuple):
+    title: str
+    view: View
+    figure: Markup | None = None
+
+
+def report(
+    problem: Problem,
+    path: PathLike,
+    *,
+    staff: Mapping[str, int] | None = None,
+    budgets: Iterable[float] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Solve a problem, write its report to an .html file, and return the result.
+
+    ``staff`` reports on that structure. ``budgets`` are the frontier's; by default, some around
+    the problem's own.
+    """
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: the name must end in .html")
+    say, sets = progress or (lambda message: None), generate(problem, staff=staff)
+    quick = sets.network.states * len(sets.candidates) <= _QUICK_WORK
+    result = solve(problem, mode="insight" if quick else "normal", staff=staff, progress=progress)
+    if result.status != "optimal":
+        raise SolverError(result.notes[-1])
+    sensitivities = sensitivity(result, progress=progress)
+    say("evaluating the greedy policy")
+    greedy = against_greedy(result)
+    by_budget = _frontier(result, budgets, quick, progress)
+    say("drawing the figures")
+    structures = View(
+        "Each structure is a staff within the budget that has no room for more people."
+        if staff is None
+        else "Only the staff that was named is judged.",
+        [solve_views.structure_grid(result, _STRUCTURES_SHOWN)],
+    )
+    network = View(
+        "A machine leaves operation with some tasks pending, and returns when all are done."
+    )
+    people = View(_busiest(result), [solve_views.utilisation_grid(result)])
+    people.grids.append(solve_views.task_grid(result))
+    sections = [
+        _Section("Structures by cost and performance", structures, _svg(result, "structures")),
+        _Section("The network", network, _svg(result, "network")),
+        by_budget,
+        _Section("Utilisation", people),
+        _Section("Sensitivities", sensitivity_view(sensitivities), _svg(sensitivities)),
+        _Section("Dispatch rules", _dispatch(result, greedy)),
+    ]
+    for section in sections:  # the page says so once, at its top
+        section.view.notes = [note for note in section.view.notes if note != REDUCED]
+    pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    template = pages.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
+    page = template.render(
+        name=problem.name,
+        facts=_facts(problem),
+        headline=result.headline(),
+        summary=[*_runner_up(result), _greedy_loss(result, greedy)],
+        cautions=solve_views.reduction_notes(result),
+        sections=sections,
+        method=f"{words.counted(result.states, 'state')}, solved by the {result.method} method",
+        version=__version__,
+    )
+    write_text(path, page)
+    return result
+
+
+def _facts(problem: Problem) -> str:
+    return (
+        f"{words.counted(problem.machines, 'machine')}, {words.counted(len(problem.tasks), 'task')} "
+        f"and a budget of {words.money(problem.budget)}. Rates are per {problem.time_unit}."
+    )
+
+
+def _runner_up(result: Result) -> list[str]:
+    best, *others = solve_views.ranked(result)
+    if not others or others[0].operating is None or best.operating is None:
+        return []
+    second = others[0]
+    if any(o.operating is None and (o.upper_bound or 0) > (second.operating or 0) for o in others):
+        return []  # a structure that was cut off might lie between the two
+    return [
+        f"The next best is {words.staff(second.staff)}, at a cost of {words.money(second.cost)}, "
+        f"with {100 * abs(1 - (second.operating or 0) / best.operating):.2g}% fewer machines operating."
+    ]
+
+
+def _busiest(result: Result) -> str:
+    shares = result.utilisation["utilisation"]
+    return f"The busiest specialty is {shares.idxmax()}, at work {shares.max():.1%} of the time."
+
+
+def _greedy_loss(result: Result, greedy: Greedy) -> str:
+    best = (result.best and result.best.operating) or 0
+    start = "Simply working greedily, on the machines nearest to operation first,"
+    if best - greedy.operating < 5e-7:
+        return f"{start} loses nothing to six decimals."
+    return (
+        f"{start} keeps {greedy.operating:.6f} machines operating: a loss of "
+        f"{best - greedy.operating:.6f}, or {100 * (1 - greedy.operating / best):.2g}%."
+    )
+
+
+def _dispatch(result: Result, greedy: Greedy) -> View:
+    table = greedy.likeliest
+    likeliest = table.head(_STATES_SHOWN).drop(columns="greedy")
+    grids = [solve_views.policy_grid(likeliest, "The likeliest states with work to do")]
+    if len(differing := table[table["assignment"] != table["greedy"]].head(_STATES_SHOWN // 2)):
+        caption = "The likeliest states in which the policy is not greedy"
+        grids.append(solve_views.policy_grid(differing, caption))
+    return View(_greedy_loss(result, greedy), grids)
+
+
+def _frontier(
+    result: Result, budgets: Iterable[float] | None, quick: bool, progress: Progress | None
+) -> _Section:
+    problem, title = result.problem, "The frontier"
+    chosen = _usual_budgets(result, 12 if quick else 4) if budgets is None else budgets
+    by_strategy = quick and problem.open_specialties is None
+    try:
+        table = frontier(problem, chosen, by_strategy=by_strategy, progress=progress)
+    except LimitError as error:
+        if budgets is not None:
+            raise
+        return _Section(title, View(f"No frontier is drawn, since {error}."))
+    return _Section(title, frontier_view(table), _svg(table))
+
+
+def _usual_budgets(result: Result, steps: int) -> list[float]:
+    """Round figures on both sides of the budget, or of what is spent if the budget is ample."""
+    budget, spent = result.problem.budget, max(outcome.cost for outcome in result.outcomes)
+    centre = budget if spent <= budget <= 2 * spent else spent
+    if centre == 0:
+        return [budget]
+    rough = centre * (0.6 if steps > 4 else 0.3) / steps
+    unit = 10.0 ** floor(log10(rough))
+    step = unit * min((1, 2, 2.5, 5, 10), key=lambda factor: abs(unit * factor - rough))
+    return [centre + step * n for n in np.arange(-(steps // 2), steps // 2 + 1).tolist()]
+
+
+def _svg(subject: Result | pd.DataFrame, kind: str | None = None) -> Markup:
+    """A figure to set inline. Matplotlib escapes its text, which stays searchable."""
+    text, figure = io.StringIO(), plot(subject, kind=kind)
+    blank: dict[str, Any] = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(text, format="svg", metadata=blank)
+    svg = text.getvalue()
+    start = svg.index("<svg")
+    # HTML needs no namespaces, and a page that names no address is plainly self-contained.
+    return Markup(re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg[start:], count=2))

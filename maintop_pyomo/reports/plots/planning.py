@@ -1,0 +1,177 @@
+"""Figures for the planner's questions."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ... import words
+from ...results.result import Result
+from ...studies.common import REDUCED
+from ..study_views import best_rows, layout_in_words, rates_by_weight, strategy_names
+from ..view import settings
+from . import style
+from .style import BLUE, GREEN, GREY, MONEY, OPERATING, RED, SORTIES, short
+
+_MOST_STRATEGIES_DRAWN = 40
+_MOST_BARS = 25
+_MOST_LINES = 12
+
+
+def _title(name: str, what: str, reduced: bool) -> str:
+    return f"{short(name, 40)}{' (reduced)' * reduced}: {what}"
+
+
+def _study_title(table: pd.DataFrame, what: str) -> str:
+    reduced = table.attrs.get("reduced") or REDUCED in table.attrs["notes"]
+    return _title(table.attrs["name"], what, bool(reduced))
+
+
+def structures(result: Result) -> Figure:
+    title = _title(result.problem.name, "the structures", bool(result.reduction))
+    measure = "The edited objective" if result.edited else OPERATING
+    figure, ax = style.axes(title, f"Cost, {MONEY}", measure)
+    table = result.structures
+    solved = table["status"] == "optimal"
+    if len(bounded := table[~solved].dropna(subset="upper_bound")):
+        look = {"marker": "v", "facecolors": "none", "edgecolors": GREY}
+        many = len(bounded) > 500
+        label = "upper bound only"
+        ax.scatter(bounded["cost"], bounded["upper_bound"], label=label, rasterized=many, **look)
+    if solved.any():
+        ax.scatter(table["cost"][solved], table["objective"][solved], color=BLUE, label="solved")
+    if (best := result.best) and best.objective is not None:
+        label = f"best{' so far' * (result.status != 'optimal')}: {short(words.staff(best.staff))}"
+        ax.scatter(best.cost, best.objective, 220, color=RED, marker="*", label=label, zorder=3)
+    if table["cost"].max() <= result.problem.budget <= 2 * table["cost"].max():
+        ax.axvline(result.problem.budget, color="black", linestyle="--", lw=1, label="budget")
+    style.money_ticks(ax.xaxis)
+    style.legend(figure, 4)
+    return figure
+
+
+def frontier(table: pd.DataFrame) -> Figure:
+    measure = "The edited objective" if table.attrs["edited"] else OPERATING
+    title = _study_title(table, "the best structure at each budget")
+    figure, ax = style.axes(title, f"Budget, {MONEY}", measure, 5)
+    best, names = best_rows(table), strategy_names(table)
+    winners = [h for h in names if h in set(best["strategy"].dropna())]
+    # Between two budgets, the smaller one's structure is what is known to be affordable.
+    steps: dict[str, Any] = {"drawstyle": "steps-post"}
+    for h in [h for h in names if h not in winners][:_MOST_STRATEGIES_DRAWN]:
+        own = table[table["strategy"] == h]
+        label = "strategies that are never best"
+        ax.plot(own["budget"], own["objective"], color="#C4C4C4", lw=0.8, label=label, **steps)
+    ax.plot(best["budget"], best["objective"], color="#404040", lw=2, zorder=3, **steps)
+    for n, h in enumerate(winners):
+        own, look = table[table["strategy"] == h], style.series(n)
+        if "best" in table:
+            ax.plot(own["budget"], own["objective"], color=look["color"], lw=1.1, **steps)
+        own, label = best_rows(own), f"{h}: {short(names[h])}"
+        ax.plot(own["budget"], own["objective"], ls="none", zorder=4, label=label, **look)
+    for budget in best["budget"][best["strategy_changes"]]:
+        ax.axvline(budget, color=GREY, linestyle=":", lw=1.2, label="the best strategy changes")
+    if best["objective"].isna().all():
+        ax.text(0.5, 0.5, "nothing is affordable", ha="center", transform=ax.transAxes)
+    style.money_ticks(ax.xaxis)
+    style.legend(figure)
+    return figure
+
+
+def least_budget(table: pd.DataFrame) -> Figure:
+    attrs, row = table.attrs, table.iloc[0]
+    figure, ax = style.axes(_study_title(table, "the least budget"), f"Cost, {MONEY}", SORTIES)
+    ax.axhline(attrs["target_sortie_rate"], color="black", linestyle="--", lw=1, label="target")
+    ax.axhline(attrs["highest_sortie_rate"], color=GREEN, linestyle=":", label="at any budget")
+    if attrs["dearer"]:
+        ax.scatter(*np.transpose(attrs["dearer"]), color=BLUE, label="some dearer structures")
+    label = f"cheapest: {short(words.staff(row['staff']))}"
+    ax.scatter(row["cost"], row["sortie_rate"], 220, color=RED, marker="*", label=label, zorder=3)
+    style.money_ticks(ax.xaxis)
+    style.legend(figure)
+    return figure
+
+
+def dispersal(table: pd.DataFrame) -> Figure:
+    figure = style.canvas(4)
+    figure.suptitle(_study_title(table, "the cost of dispersal"), fontsize=11)
+    names = [layout_in_words(layout).replace(" and ", "\n") for layout in table["layout"]]
+    panels = (
+        ("At equal total budget", "sortie_rate", SORTIES, BLUE, "{:#.4g}".format),
+        ("At equal sortie rate", "needed_budget", f"Total budget,\n{MONEY}", RED, words.money),
+    )
+    for ax, (title, column, label, colour, write) in zip(
+        figure.subplots(1, 2), panels, strict=True
+    ):
+        bars = ax.bar(names, table[column].fillna(0), color=colour, width=0.6)
+        ax.bar_label(bars, ["none" if np.isnan(v) else write(v) for v in table[column]], fontsize=8)
+        ax.set(title=title, xlabel="Bases x machines at each", ylabel=label)
+        ax.grid(axis="x", visible=False)
+        ax.margins(y=0.1)
+    style.money_ticks(figure.axes[1].yaxis)
+    return figure
+
+
+def sensitivity(table: pd.DataFrame) -> Figure:
+    rates = rates_by_weight(table).head(_MOST_BARS)
+    figure, ax = style.axes(
+        _study_title(table, "elasticities"),
+        "% change in machines operating, for a 1% rise in the rate",
+        "Rate",
+        1.4 + 0.23 * len(rates),
+    )
+    values, places = rates["elasticity"], range(len(rates))
+    bars = ax.barh(places, values, color=np.where(values > 0, BLUE, RED), height=0.7)
+    ax.bar_label(bars, [f"{value:+z.3f}" for value in values], padding=3, fontsize=8)
+    ax.set_yticks(places, list(map(short, rates.index)))
+    ax.axvline(0, color="black", lw=0.8)
+    ax.grid(axis="y", visible=False)
+    ax.use_sticky_edges = False
+    ax.margins(x=0.14, y=0.02)
+    ax.invert_yaxis()
+    return figure
+
+
+def sweep(table: pd.DataFrame) -> Figure:
+    """The key with most values runs along the axis, and the others make the lines."""
+    keys = table.attrs["keys"]
+    along = max(keys, key=lambda key: len(set(map(str, table[key]))))
+    measure = "The edited objective" if table.attrs["edited"] else OPERATING
+    title = _title(table.attrs["name"], "the best at each point", bool(table["reduced"].any()))
+    figure, ax = style.axes(title, short(along, 70), measure)
+    numeric = all(isinstance(v, Real) and not isinstance(v, bool) for v in table[along])
+    lines = [settings({k: row[k] for k in keys if k != along}) for row in table.to_dict("records")]
+    table = table.assign(objective=table["objective"].where(table["status"] == "optimal"))
+    groups = table.groupby(np.array(lines), sort=False)
+    for n, (label, own) in enumerate(groups):
+        own = own.sort_values(along) if numeric else own
+        x = own[along] if numeric else [short(str(value), 20) for value in own[along]]
+        named = label and len(groups) <= _MOST_LINES
+        ax.plot(x, own["objective"], label=short(str(label)) if named else None, **style.series(n))
+    if pd.api.types.is_integer_dtype(table[along]):
+        ax.xaxis.set_major_locator(MaxNLocator(7, integer=True))
+    style.legend(figure, 3)
+    return figure
+
+
+def simulation(table: pd.DataFrame) -> Figure:
+    table = table.drop(index="sortie_rate", errors="ignore").head(2 * _MOST_BARS)
+    figure, ax = style.axes(
+        _study_title(table, "simulation against the model"),
+        "Machines on average, or for utilisation a share of time",
+        "Measure",
+        1.8 + 0.23 * len(table),
+    )
+    places = np.arange(len(table))
+    look: dict[str, Any] = {"fmt": "o", "color": BLUE, "markersize": 4, "capsize": 3}
+    label = "simulated, with its 95% interval"
+    ax.errorbar(table["estimate"], places, xerr=table["half_width"], label=label, **look)
+    if table["model"].notna().any():
+        ax.plot(table["model"], places, "|", color=RED, markersize=12, mew=1.5, label="model")
+    ax.set_yticks(places, list(map(short, table.index)))
+    ax.invert_yaxis()
+    style.legend(figure)
+    return figure

@@ -1,0 +1,153 @@
+"""The views of one solve, and of the sizes before it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from .. import words
+from ..results.outcome import Outcome
+from ..results.result import Result
+from .view import Column, Grid, View, figures, sentence, text
+
+_ROWS_ON_A_SCREEN = 12
+
+
+def result_view(result: Result, everything: bool = False) -> View:
+    grids = [structure_grid(result, None if everything else _ROWS_ON_A_SCREEN)]
+    if result._solution is not None:
+        grids += [utilisation_grid(result), *([task_grid(result)] if everything else [])]
+    notes = [*result.notes, *reduction_notes(result), _effort(result)]
+    return View(result.headline(), [grid for grid in grids if result.outcomes], notes)
+
+
+def ranked(result: Result) -> list[Outcome]:
+    """The best, then the other solved structures by value, then the rest by bound."""
+
+    def rank(outcome: Outcome) -> tuple[bool, bool, bool, float]:
+        figure = outcome.upper_bound if outcome.objective is None else outcome.objective
+        unsolved = outcome.status != "optimal", outcome.status == "infeasible"
+        return outcome != result.best, *unsolved, -round(figure or 0, 8)
+
+    return sorted(result.outcomes, key=rank)
+
+
+def structure_grid(result: Result, most: int | None) -> Grid:
+    shown = ranked(result)[:most]
+
+    def value(outcome: Outcome) -> str:
+        if outcome.objective is not None:
+            return f"{outcome.objective:.6f}"
+        return (
+            "-" if outcome.upper_bound is None else f"at most {words.at_most(outcome.upper_bound)}"
+        )
+
+    def standing(outcome: Outcome) -> str:
+        if outcome == result.best:
+            return "best" if result.status == "optimal" else "best so far"
+        if outcome.number in result.strategy_winners:
+            return "best of strategy"
+        return {"optimal": "solved", "bounded": "cut off"}.get(outcome.status, outcome.status)
+
+    operating = figures("Operating", [o.operating for o in shown], ".6f")
+    columns = [
+        text("Staff", [o.staff for o in shown], words.staff),
+        figures("Cost", [o.cost for o in shown], words.money),
+        figures("Strategy", [o.strategy for o in shown], "d"),
+        Column("Objective" if result.edited else "Operating", list(map(value, shown))),
+        *([operating] if result.edited else []),
+        figures("Sortie rate", [o.sortie_rate for o in shown], "#.5g"),
+        text("Standing", map(standing, shown)),
+    ]
+    hidden = len(shown) < len(result.outcomes)
+    caption = f"The first {len(shown)} of {len(result.outcomes):,} structures" if hidden else ""
+    return Grid(caption or "Structures", columns, [o == result.best for o in shown])
+
+
+def utilisation_grid(result: Result) -> Grid:
+    table = result.utilisation
+    columns = [
+        text("Specialty", table.index),
+        figures("People", table["people"], ",d"),
+        figures("At work", table["busy"], ".4f"),
+        figures("Utilisation", table["utilisation"], ".1%"),
+    ]
+    return Grid("People, on average", columns)
+
+
+def task_grid(result: Result) -> Grid:
+    table = result.tasks
+    columns = [
+        text("Task", table.index),
+        figures("Waiting", table["waiting"], ".4f"),
+        figures("In work", table["in_work"], ".4f"),
+    ]
+    return Grid("Machines that need each task, on average", columns)
+
+
+def policy_grid(table: pd.DataFrame, caption: str) -> Grid:
+    columns = [
+        text("State", table["description"]),
+        figures("Share of time", table["state_probability"], lambda p: f"{100 * p:#.3g}%"),
+        text("Assignment", table["assignment"]),
+    ]
+    if (table["probability"] < 1).any():
+        columns.insert(2, figures("With chance", table["probability"], ".4f"))
+    if "greedy" in table:
+        columns.append(text("Greedy work would put", table["greedy"]))
+    return Grid(caption, columns)
+
+
+def reduction_notes(result: Result) -> list[str]:
+    if not (reduction := result.reduction):
+        return []
+    return [
+        f"Reduction kept {result.stations:,} of {reduction['full_stations']:,} stations and moved "
+        f"{100 * reduction['moved_probability']:.3g}% of the routing probability; "
+        "max_states=0 gives the exact answer."
+    ]
+
+
+def _effort(result: Result) -> str:
+    unit = "pivot" if result.solver else "policy evaluation"
+    unit = "iteration" if result.solver in ("highs-ipm", "highs-pdlp") else unit
+    parts = [words.counted(result.states, "state")]
+    parts += [] if result.iterations is None else [words.counted(result.iterations, unit)]
+    parts.append(f"{sum(result.seconds.values()):.2f} s")
+    if result.guidance:
+        evaluations = words.counted(result.guidance["evaluations"], "guiding policy evaluation")
+        parts.append(f"of which {result.guidance['seconds']:.2f} s for {evaluations}")
+    on = f" on {result.solver}" if result.solver else ""
+    return f"{result.method.capitalize()}{on}, {result.mode} mode: {', '.join(parts)}."
+
+
+def inspection_view(sizes: Mapping[str, Any]) -> View:
+    def states(key: str) -> str:
+        return "over 1e300" if sizes[key] is None else words.count(sizes[key])
+
+    rows = {key.capitalize(): words.count(sizes[key]) for key in ("machines", "tasks", "stations")}
+    rows["States"] = states("states")
+    if sizes["stations"] < sizes["full_stations"]:
+        rows["Stations before reduction"] = words.count(sizes["full_stations"])
+        rows["States before reduction"] = states("full_states")
+        rows["Routing probability moved"] = f"{sizes['moved_probability']:.4g}"
+    rows |= {key.capitalize(): words.count(sizes[key]) for key in ("strategies", "structures")}
+    for name in ("bounding", "concurrent") if sizes["lp"] else ():
+        lp, about = sizes["lp"][name], "about " * sizes["lp"]["estimated"]
+        rows[f"{name.capitalize()} LP"] = f"{lp['rows']:,} rows, {about}{lp['columns']:,} columns"
+    needs = ["past a limit" if b is None else words.memory(b) for b in sizes["memory"].values()]
+    free = words.memory(sizes["available_memory"])
+    return View(
+        f"{sizes['name']}: {rows['States']} states and "
+        f"{words.counted(sizes['structures'], 'structure')}. "
+        f"auto would take the {sizes['method']} method, because {sizes['reason']}.",
+        [
+            Grid("Size", [text("What", rows), Column("Count", list(rows.values()))]),
+            Grid(
+                f"Estimated memory, with {free} free",
+                [text("Method", sizes["memory"]), Column("Peak", needs)],
+                [method == sizes["method"] for method in sizes["memory"]],
+            ),
+        ],
+        alarms=[sentence(f"it would be refused: {sizes['refusal']}")] if sizes["refusal"] else [],
+    )

@@ -1,0 +1,198 @@
+"""The views of the planner's studies."""
+
+from typing import Any
+
+import pandas as pd
+
+from .. import words
+from .view import Column, Grid, View, figures, missing, settings, structure_columns, text
+
+_STRATEGIES_SHOWN = 6
+
+
+def best_rows(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["best"]] if "best" in table else table
+
+
+def strategy_names(table: pd.DataFrame) -> dict[int, str]:
+    """Of a frontier: the strategies that are best somewhere, then the others by their top value."""
+    found = table.dropna(subset="strategy").sort_values("objective", ascending=False, kind="stable")
+    ordered = pd.concat([best_rows(found).sort_values("budget"), found]).drop_duplicates("strategy")
+    return {int(row.strategy): ", ".join(row.staff) for row in ordered.itertuples()}
+
+
+def frontier_view(table: pd.DataFrame) -> View:
+    best, edited = best_rows(table), table.attrs["edited"]
+    found = best.dropna(subset="objective")
+    changes = [words.money(budget) for budget in best["budget"][best["strategy_changes"]]]
+    headline = "No structure is affordable and feasible at these budgets."
+    if len(found):
+        ends = [f"{r.operating:.6f} at {words.money(r.budget)}" for r in found.itertuples()]
+        span = f"go from {ends[0]} to {ends[-1]}" if len(ends) > 1 else f"are {ends[0]}"
+        headline = f"The machines operating {span}. " + (
+            f"The best strategy changes at {'; '.join(changes)}."
+            if changes
+            else "One strategy is the best throughout."
+        )
+    strategies = [
+        "-" if missing(row.strategy) else f"{'new: ' * row.strategy_changes}{row.strategy}"
+        for row in best.itertuples()
+    ]
+    columns = [
+        figures("Budget", best["budget"], words.money),
+        *structure_columns(best, edited),
+        Column("Strategy", strategies),
+    ]
+    grids = [Grid("The best structure at each budget", columns, list(best["strategy_changes"]))]
+    notes = list(table.attrs["notes"])
+    if "best" in table and len(names := strategy_names(table)) > 1:
+        shown = list(names)[:_STRATEGIES_SHOWN]
+        wide = table.dropna(subset="strategy").pivot(
+            index="budget", columns="strategy", values="objective"
+        )
+        which = f"{len(shown)} of the {len(names)} strategies" if names.keys() - shown else ""
+        columns = [figures("Budget", wide.index, words.money)]
+        columns += [figures(f"Strategy {h}", wide[h], ".6f") for h in shown]
+        measure = "The objective" if edited else "Machines operating"
+        grids.append(Grid(f"{measure} under {which or 'each strategy'}", columns))
+        notes = [f"Strategy {h} employs {names[h]}." for h in shown] + notes
+    return View(headline, grids, notes)
+
+
+def least_budget_view(table: pd.DataFrame) -> View:
+    row, attrs = table.iloc[0], table.attrs
+    return View(
+        f"The least budget for {attrs['target_sortie_rate']:g} sorties per machine per day is "
+        f"{words.money(row['budget'])}: employ {words.staff(row['staff'])}.",
+        [Grid("The cheapest structure that reaches the target", structure_columns(table))],
+        [
+            f"No budget gives a sortie rate above {attrs['highest_sortie_rate']:.7g}.",
+            *attrs["notes"],
+        ],
+    )
+
+
+def layout_in_words(layout: list[list[int]]) -> str:
+    return " and ".join(f"{bases} x {machines}" for bases, machines in layout)
+
+
+def staffs_in_words(by_size: list[dict[str, int]]) -> str:
+    return " / ".join(map(words.staff, by_size))
+
+
+def dispersal_view(table: pd.DataFrame) -> View:
+    last, headline = table.iloc[-1], "The fleet stays at one base, so there is nothing to compare."
+    if len(table) > 1:
+        headline = f"At {last['bases']} bases, the same total budget " + (
+            "cannot staff them all."
+            if missing(last["loss"])
+            else f"{'loses' if last['loss'] >= 0 else 'gains'} {abs(last['loss']):.1%} in sorties."
+        )
+        if not missing(last["needed_budget"]):
+            headline += (
+                f" Keeping the sortie rate takes {words.money(last['needed_budget'])}, "
+                f"against {words.money(table['needed_budget'].iloc[0])} at one base."
+            )
+    bases = text("Bases x machines", table["layout"], layout_in_words)
+    equal_budget = [
+        bases,
+        text("Staff at each base", table["staff"], staffs_in_words),
+        figures("Total cost", table["cost"], words.money),
+        figures("Operating", table["operating"], ".6f"),
+        figures("Sortie rate", table["sortie_rate"], "#.5g"),
+        figures("Loss", table["loss"], "z.1%"),
+    ]
+    equal_rate = [
+        bases,
+        text("Staff at each base", table["needed_staff"], staffs_in_words),
+        figures("Total budget", table["needed_budget"], words.money),
+        figures("Extra", table["extra_budget"], "z.1%"),
+    ]
+    grids = [
+        Grid(f"At a total budget of {words.money(table.attrs['budget'])}", equal_budget),
+        Grid(f"At a sortie rate of at least {table['sortie_rate'].iloc[0]:#.5g}", equal_rate),
+    ]
+    return View(headline, grids, table.attrs["notes"])
+
+
+def rates_by_weight(table: pd.DataFrame) -> pd.DataFrame:
+    rates = table[table["kind"] == "rate"]
+    return rates.sort_values("elasticity", key=abs, ascending=False, kind="stable")
+
+
+def sensitivity_view(table: pd.DataFrame) -> View:
+    rates, people = rates_by_weight(table), table[table["kind"] == "person"]
+    by_rate = [
+        text("Rate", rates.index),
+        figures("Value", rates["value"], ".5g"),
+        figures("Derivative", rates["derivative"], "+z#.5g"),
+        figures("Elasticity", rates["elasticity"], "+z.5f"),
+    ]
+    by_person = [
+        text("Specialty", people.index.str.removeprefix("staff.")),
+        figures("Employed", people["value"], ",.0f"),
+        figures("Wage", people["wage"], words.money),
+        figures("Gain from one", people["gain"], "+.6f"),
+    ]
+    notes = ["An elasticity is the % change in machines operating for a 1% rise in the rate."]
+    if (people["step"] > 1).any():
+        by_person.append(figures("Step", people["step"], "d"))
+        by_person.append(figures("Gain from a step", people["step_gain"], "+.6f"))
+        notes.append("Where people work only in crews, head counts rise in steps of more than one.")
+    return View(
+        f"With {words.staff(table.attrs['staff'])}, {table.attrs['operating']:.6f} machines "
+        f"operate. They answer most to {rates.index[0]}: raising it by 1% changes them by "
+        f"{rates['elasticity'].iloc[0]:+.3g}%.",
+        [
+            Grid("Machines operating, by rate", by_rate),
+            Grid("Machines operating, by one more person", by_person),
+        ],
+        notes + table.attrs["notes"],
+    )
+
+
+def sweep_view(table: pd.DataFrame) -> View:
+    attrs, counts = table.attrs, table["status"].value_counts()
+    columns = [Column(key, list(map(str, table[key]))) for key in attrs["keys"]]
+    columns += structure_columns(table, attrs["edited"])
+    troubled = table[table["status"] != "optimal"]
+    if len(troubled):
+        columns.append(text("Status", table["status"]))
+    others = "".join(f", {n:,} {status}" for status, n in counts.items() if status != "optimal")
+    notes = [
+        f"At {settings({key: row[key] for key in attrs['keys']})}: {row['message']}"
+        for row in troubled.head(8).to_dict("records")
+    ]
+    return View(
+        f"{counts.get('optimal', 0):,} of {words.counted(attrs['planned'], 'point')} solved{others}.",
+        [Grid("The best structure at each point", columns)],
+        notes + attrs["notes"] + resumed(attrs, "point"),
+    )
+
+
+def resumed(attrs: dict[Any, Any], noun: str) -> list[str]:
+    taken = f"{words.counted(attrs['resumed'], noun)} came from the journal of an earlier start."
+    return [taken] * bool(attrs["resumed"])
+
+
+def simulation_view(table: pd.DataFrame) -> View:
+    attrs, model = table.attrs, table["model"].get("operating")
+    columns = [
+        text("Measure", table.index),
+        figures("Simulated", table["estimate"], ".4f"),
+        figures("95% half-width", table["half_width"], ".4f"),
+        figures("Model", table["model"], ".4f"),
+    ]
+    return View(
+        f"With {words.staff(attrs['staff'])} under the {attrs['policy']} policy, "
+        f"{attrs['operating']:.4f} machines operate, give or take {attrs['half_width']:.4f} (95%)."
+        + ("" if missing(model) else f" The model gives {model:.4f}."),
+        [
+            Grid(
+                f"{attrs['replications']:,} replications of {attrs['operations']:,} operations, "
+                f"seed {attrs['seed']}",
+                columns,
+            )
+        ],
+        attrs["notes"],
+    )

@@ -1,0 +1,67 @@
+"""What is to be shown, as plain text that the terminal, Markdown, LaTeX and HTML all render."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from .. import words
+
+
+class Column(NamedTuple):
+    title: str
+    cells: list[str]
+    numeric: bool = True
+
+
+@dataclass
+class Grid:
+    caption: str
+    columns: list[Column]
+    marked: Sequence[bool] = ()
+    """The rows to set in bold."""
+
+    def rows(self) -> Iterable[tuple[bool, tuple[str, ...]]]:
+        rows = list(zip(*(column.cells for column in self.columns), strict=True))
+        return zip(list(self.marked) or [False] * len(rows), rows, strict=True)
+
+
+@dataclass
+class View:
+    headline: str
+    grids: list[Grid] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    alarms: list[str] = field(default_factory=list)
+
+
+def missing(value: Any) -> bool:
+    return value is None or (pd.api.types.is_scalar(value) and bool(pd.isna(value)))
+
+
+def figures(title: str, values: Iterable[Any], form: str | Callable[[Any], str]) -> Column:
+    """A column of numbers, in a format such as ``.6f``. A missing one is a dash, never a zero."""
+    write = form if callable(form) else lambda value: format(value, form)
+    return Column(title, ["-" if missing(value) else write(value) for value in values])
+
+
+def text(title: str, values: Iterable[Any], write: Callable[[Any], str] = str) -> Column:
+    return Column(title, ["-" if missing(value) else write(value) for value in values], False)
+
+
+def structure_columns(table: pd.DataFrame, edited: bool = False) -> list[Column]:
+    return [
+        text("Staff", table["staff"], words.staff),
+        figures("Cost", table["cost"], words.money),
+        *([figures("Objective", table["objective"], ".7g")] if edited else []),
+        figures("Operating", table["operating"], ".6f"),
+        figures("Sortie rate", table["sortie_rate"], "#.5g"),
+    ]
+
+
+def settings(values: Mapping[str, Any]) -> str:
+    return " ".join(f"{key}={value}" for key, value in values.items())
+
+
+def sentence(message: str) -> str:
+    return message[:1].upper() + message[1:].rstrip(".") + "."

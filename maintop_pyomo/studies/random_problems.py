@@ -1,0 +1,130 @@
+"""Seeded problems for benchmarks.
+
+Only ``Random.random`` is used, the one draw that Python keeps the same from version to version.
+"""
+
+from collections.abc import Callable
+from math import ceil
+from random import Random
+from typing import Any
+
+from .. import limits
+from ..errors import LimitError
+from ..generators import reduction
+from ..generators.network import Network, count_states
+from ..generators.sets import generate
+from ..generators.structures import UsefulStaff, cheapest_staff, payroll
+from ..problem.schema import Problem
+from .common import number, whole
+
+MOST_STATES = 1_000_000
+_MOST_FAILING_TASKS = 12  # each doubles the stations
+_MOST_MERGED_PARTS = 6  # the strategies grow exponentially with the specialties
+
+Draw = Callable[[], float]
+
+
+def random_problem(
+    seed: int,
+    machines: int,
+    tasks: int,
+    *,
+    density: float = 0.3,
+    tightness: float = 0.5,
+    spread: float = 10.0,
+    max_states: int = MOST_STATES,
+) -> Problem:
+    """A problem that has an affordable structure and is within the limits of size.
+
+    ``density``: the chance that a task is a prerequisite of any given later one.
+    ``tightness``: 1 affords only the cheapest structure, and 0 ample narrow specialists.
+    ``spread``: the ratio of the fastest task's rate to the slowest's.
+    ``max_states``: a larger network is reduced to this, by the problem's own ``max_states``.
+    """
+    seed, machines = whole("seed", seed, 0), whole("machines", machines, 1)
+    density, tightness = number("density", density, 0, 1), number("tightness", tightness, 0, 1)
+    spread, max_states = number("spread", spread, 1, 1e6), whole("max_states", max_states, 1)
+    if whole("tasks", tasks, 1) > limits.TASKS:
+        raise LimitError(f"tasks: {tasks} are past the limit of {limits.TASKS}")
+    draw = Random(seed).random
+    table = _tasks(draw, tasks, density, spread)
+    parts, specialties = _specialties(draw, list(table))
+    problem = Problem.model_validate(
+        {
+            "name": f"Random: seed {seed}, {machines} machines, {tasks} tasks",
+            "machines": min(machines, limits.MACHINES),
+            "budget": 0,
+            "operation": {"rate": 0.5},
+            "tasks": table,
+            "specialties": specialties,
+        }
+    ).with_values(machines=machines)
+    try:
+        network = Network(problem)
+        least = payroll(problem, cheapest_staff(problem, UsefulStaff(network)) or {})
+        ample = max(_ample_payroll(problem, parts), 1.5 * least)
+        problem = problem.with_values(budget=ceil(least + (1 - tightness) * (ample - least)))
+        if network.states > max_states:
+            fewest = count_states(problem, reduction.fewest_stations(network.pending))
+            if fewest > max_states:
+                raise LimitError(f"even reduced, it has more than {max_states:,} states")
+            problem = problem.with_values(max_states=max_states)
+        generate(problem).sizes.check("policy-iteration")
+    except LimitError as error:
+        raise LimitError(
+            f"this problem could not be solved: {error}. "
+            "Use fewer machines or tasks, or a higher density or tightness"
+        ) from None
+    return problem
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")
+
+
+def _tasks(draw: Draw, count: int, density: float, spread: float) -> dict[str, dict[str, Any]]:
+    names = [f"t{m}" for m in range(1, count + 1)]
+    failing = min(max(count - 1, 1), _MOST_FAILING_TASKS)
+    # Slow tasks fail seldom, so that the fleet is about as available at any spread.
+    positions = [0.0, 1.0, *(draw() for _ in names[2:])][:count]
+    positions.sort(key=lambda _: draw())
+    tasks = {}
+    for m, name in enumerate(names):
+        rate = 2 / spread ** positions[m]
+        task: dict[str, Any] = {"rate": _rounded(rate), "crew": 1 + int(2.4 * draw() ** 1.5)}
+        task["after"] = [earlier for earlier in names[:m] if draw() < density]
+        if m < failing:
+            task["failure_rate"] = _rounded(rate * (0.3 + 0.6 * draw()) / failing)
+        else:
+            task["rate"] = _rounded(max(rate, 1))
+            task["after"] = list(dict.fromkeys([*task["after"], *names[failing:m][-1:]]))
+        tasks[name] = task
+    return tasks
+
+
+def _specialties(draw: Draw, tasks: list[str]) -> tuple[list[str], dict[str, dict[str, Any]]]:
+    """The narrowest specialties, and these with their mergers two at a time up to a generalist."""
+    training = {task: 1 + 3 * draw() for task in tasks}
+    count = min(len(tasks), _MOST_MERGED_PARTS)
+    groups = [tasks[n::count] for n in range(count)]
+    every = list(groups)
+    while len(groups) > 1:
+        pair = [groups.pop(int(draw() * len(groups))) for _ in range(2)]
+        groups.append([task for task in tasks if task in pair[0] + pair[1]])
+        every.append(groups[-1])
+    specialties = {
+        f"s{y}": {"cost": round(20 + sum(training[task] for task in own)), "tasks": own}
+        for y, own in enumerate(every, 1)
+    }
+    return list(specialties)[:count], specialties
+
+
+def _ample_payroll(problem: Problem, narrowest: list[str]) -> float:
+    """For each narrow specialty, one crew more than the whole crews that its work would fill."""
+    total, operation = 0.0, problem.groups[0].rate
+    for name in narrowest:
+        tasks = [problem.tasks[task] for task in problem.specialty(name).tasks]
+        work = sum((task.malfunction_rate or operation) / task.completion_rate for task in tasks)
+        crews = 1 + int(problem.machines * work / (1 + work))
+        total += problem.cost_of(name) * max(task.crew for task in tasks) * crews
+    return total
