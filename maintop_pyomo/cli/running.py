@@ -35,7 +35,7 @@ def command(as_json: bool = False) -> Iterator[None]:
 
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = warn  # type: ignore[assignment]
+            warnings.showwarning = warn
             yield
             sys.stdout.flush()
     except MaintopError as error:

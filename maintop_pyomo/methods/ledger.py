@@ -90,7 +90,7 @@ class Ledger:
         sortie_rate: float,
         unit: float = 1,
     ) -> bool:
-        """Record an optimum, and say whether it is the best so far. ``unit`` is reward per machine."""
+        """Record an optimum, and say whether it leads. ``unit`` is the reward per machine."""
         bound = self._known[structure.number]["upper_bound"]
         self._finish(
             structure,

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from .. import words
-from .study_views import resumed
+from .study_views import resumed, tally
 from .view import Column, Grid, View, figures, missing, settings, text
 
 _FIGURES = [
@@ -31,17 +31,13 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def bench_view(runs: pd.DataFrame) -> View:
-    attrs, counts, table = runs.attrs, runs["status"].value_counts(), summary(runs)
-    others = "".join(f", {n:,} {status}" for status, n in counts.items() if status != "optimal")
-    agreed = counts.get("optimal", 0) > 1 and not attrs["disagreements"]
-    headline = (
-        f"{counts.get('optimal', 0):,} of {words.counted(attrs['planned'], 'run')} optimal{others}."
-        + " Their objectives agree." * int(agreed)
-    )
+    attrs, table = runs.attrs, summary(runs)
+    agreed = sum(runs["status"] == "optimal") > 1 and not attrs["disagreements"]
+    headline = tally(runs, "run") + " Their objectives agree." * agreed
     notes = [
-        f"Times are in seconds{', medians of the repeats' * (attrs['repeats'] > 1)}, with a limit of "
-        f"{attrs['time_limit']:g}; the fastest is in bold. Iterations are simplex pivots, policy "
-        "evaluations, or the steps of an interior or first-order method. A dash is not given.",
+        f"Times are in seconds{', medians of the repeats' * (attrs['repeats'] > 1)}, with a limit "
+        f"of {attrs['time_limit']:g}. Iterations are simplex pivots, policy evaluations, or the "
+        "steps of an interior or first-order method. A dash stands for a figure not given.",
         *dict.fromkeys(
             f"{row.model}, {row.method}: {row.message}"
             for row in runs[~runs["status"].isin(["optimal", "stopped"])].itertuples()

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -14,7 +15,7 @@ from .studies import study_json, study_of, study_view
 from .study_views import layout_in_words, staffs_in_words
 from .view import settings
 
-_CELLS: dict[str, dict[str, Callable]] = {
+_CELLS: dict[str, dict[str, Callable[[Any], str]]] = {
     "bench": {"options": settings},
     "dispersal": {
         "layout": layout_in_words,

@@ -104,9 +104,10 @@ def report(
 
 
 def _facts(problem: Problem) -> str:
+    machines = words.counted(problem.machines, "machine")
     return (
-        f"{words.counted(problem.machines, 'machine')}, {words.counted(len(problem.tasks), 'task')} "
-        f"and a budget of {words.money(problem.budget)}. Rates are per {problem.time_unit}."
+        f"{machines}, {words.counted(len(problem.tasks), 'task')} and a budget of "
+        f"{words.money(problem.budget)}. Rates are per {problem.time_unit}."
     )
 
 
@@ -117,9 +118,10 @@ def _runner_up(result: Result) -> list[str]:
     second = others[0]
     if any(o.operating is None and (o.upper_bound or 0) > (second.operating or 0) for o in others):
         return []  # a structure that was cut off might lie between the two
+    loss = abs(1 - (second.operating or 0) / best.operating)
     return [
         f"The next best is {words.staff(second.staff)}, at a cost of {words.money(second.cost)}, "
-        f"with {100 * abs(1 - (second.operating or 0) / best.operating):.2g}% fewer machines operating."
+        f"with {100 * loss:.2g}% fewer machines operating."
     ]
 
 

@@ -61,7 +61,7 @@ def structure_grid(result: Result, most: int | None) -> Grid:
     ]
     hidden = len(shown) < len(result.outcomes)
     caption = f"The first {len(shown)} of {len(result.outcomes):,} structures" if hidden else ""
-    return Grid(caption or "Structures", columns, [o == result.best for o in shown])
+    return Grid(caption, columns, [o == result.best for o in shown])
 
 
 def utilisation_grid(result: Result) -> Grid:

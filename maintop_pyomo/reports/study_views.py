@@ -141,7 +141,7 @@ def sensitivity_view(table: pd.DataFrame) -> View:
         notes.append("Where people work only in crews, head counts rise in steps of more than one.")
     return View(
         f"With {words.staff(table.attrs['staff'])}, {table.attrs['operating']:.6f} machines "
-        f"operate. They answer most to {rates.index[0]}: raising it by 1% changes them by "
+        f"operate. They depend most on {rates.index[0]}: raising it by 1% changes them by "
         f"{rates['elasticity'].iloc[0]:+.3g}%.",
         [
             Grid("Machines operating, by rate", by_rate),
@@ -152,22 +152,27 @@ def sensitivity_view(table: pd.DataFrame) -> View:
 
 
 def sweep_view(table: pd.DataFrame) -> View:
-    attrs, counts = table.attrs, table["status"].value_counts()
+    attrs = table.attrs
     columns = [Column(key, list(map(str, table[key]))) for key in attrs["keys"]]
     columns += structure_columns(table, attrs["edited"])
     troubled = table[table["status"] != "optimal"]
     if len(troubled):
         columns.append(text("Status", table["status"]))
-    others = "".join(f", {n:,} {status}" for status, n in counts.items() if status != "optimal")
     notes = [
         f"At {settings({key: row[key] for key in attrs['keys']})}: {row['message']}"
         for row in troubled.head(8).to_dict("records")
     ]
     return View(
-        f"{counts.get('optimal', 0):,} of {words.counted(attrs['planned'], 'point')} solved{others}.",
+        tally(table, "point"),
         [Grid("The best structure at each point", columns)],
         notes + attrs["notes"] + resumed(attrs, "point"),
     )
+
+
+def tally(table: pd.DataFrame, noun: str) -> str:
+    counts, planned = table["status"].value_counts(), words.counted(table.attrs["planned"], noun)
+    others = "".join(f", {n:,} {status}" for status, n in counts.items() if status != "optimal")
+    return f"{counts.get('optimal', 0):,} of {planned} optimal{others}."
 
 
 def resumed(attrs: dict[Any, Any], noun: str) -> list[str]:

@@ -43,7 +43,8 @@ def show(view: "View") -> None:
     screen.print(Text(printable(view.headline), "bold"), soft_wrap=not screen.is_terminal)
     for grid in view.grids:
         screen.print()
-        say(grid.caption, "italic")
+        if grid.caption:
+            say(grid.caption, "italic")
         # A terminal too narrow for the figures wraps the lines; they are never cut short.
         table, least_width = _table(grid)
         table.width = least_width if least_width > screen.width else None

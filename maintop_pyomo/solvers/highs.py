@@ -15,7 +15,7 @@ from ..watch import Watch
 from .program import Program, compile_rows, unit_of
 from .session import Answer, Session, Solver
 
-_DUAL, _PRIMAL, _DEVEX = 1, 4, 1
+_DUAL, _PRIMAL, _DANTZIG = 1, 4, 0
 ALGORITHMS: dict[str, dict[str, Any]] = {
     "highs": {"solver": "simplex", "simplex_strategy": _DUAL},
     "highs-primal": {"solver": "simplex", "simplex_strategy": _PRIMAL},
@@ -171,10 +171,11 @@ class LiveHighs(Session):
         start.alien = bool(basis.columns.sum() + basis.rows.sum() != len(basis.rows))
         self._call(self._highs.setBasis(start))
         usual = ALGORITHMS[self._solver.name].get("simplex_strategy", _DUAL)
-        # Exact steepest-edge weights would cost a solve per row at every new basis.
+        # Steepest-edge weights cost a solve per row at every new basis. Dantzig's rule needs none,
+        # and mends the likeliest states first, which takes fewer pivots here than Devex does.
         wanted = {
             "simplex_strategy": _PRIMAL if primal else usual,
-            "simplex_dual_edge_weight_strategy": _DEVEX,
+            "simplex_dual_edge_weight_strategy": _DANTZIG,
         }
         for option, value in wanted.items():
             _set(self._highs, option, self._solver.options.get(option, value))

@@ -123,7 +123,7 @@ def bench(
 
 
 def _compare(rows: list[Row]) -> str | None:
-    """Set ``agrees`` in the rows of one model, against their median, and describe any that don't."""
+    """Set ``agrees`` in the rows of one model, against their median, and describe the others."""
     objectives = [row["objective"] for row in rows if row["status"] == "optimal"]
     if not objectives:
         return None

@@ -13,7 +13,7 @@ from ..problem.formats import load
 from ..problem.schema import Problem
 from .common import listed
 
-VARIANTS = {
+VARIANTS: dict[str, dict[str, Any]] = {
     "sequential-plain": {"method": "sequential", "plain": True},
     "sequential-row": {"method": "sequential", "exclusion": "row"},
 }

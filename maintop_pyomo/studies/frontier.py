@@ -25,7 +25,7 @@ Offers = dict[float, list[Structure]]
 
 
 class _Races(Ledger):
-    """A race for each budget, and for each strategy at it. A structure is cut off if it wins none."""
+    """A race for each budget, and each strategy at it. Structures that win none are cut off."""
 
     def __init__(self, structures: list[Structure], offers: Offers, by_strategy: bool) -> None:
         super().__init__(structures, "normal", None)
@@ -67,7 +67,8 @@ def frontier(
     budgets = sorted({number("each budget", b) for b in listed("budgets", budgets)})
     watch = Watch(progress=progress)
     structures, offers = _offers(problem, budgets, all_structures, watch)
-    network, notes = Network(problem), []
+    network = Network(problem)
+    notes: list[str] = []
     ledger = _Races(structures, offers, by_strategy)
 
     def table() -> pd.DataFrame:

@@ -6,6 +6,7 @@ reach the target if it does, and no candidate of a budget just below its cost do
 
 from dataclasses import replace
 from math import inf
+from typing import Any
 
 import pandas as pd
 
@@ -34,6 +35,7 @@ _GROWTH = 1.1
 _JUST_BELOW = 1 - 1e-9
 _REACHED = 1 - 1e-8  # the accuracy of a solved value
 _NO_LIMIT = 1e100
+_RIVALS_KEPT = 100
 
 
 class _Floor(Ledger):
@@ -51,14 +53,27 @@ class _Search:
     def __init__(self, problem: Problem, target: float, options: Options, watch: Watch) -> None:
         self._problem, self._options, self._watch = problem, options, watch
         self.network, self._target = Network(problem), target * _REACHED
-        per_operating = self.network.end_rates.max() * problem.units_per_day / problem.machines
-        self._floor = self._target * _REACHED / per_operating
+        fastest = float(self.network.end_rates.max())
+        self._most_per_operating = fastest * problem.units_per_day / problem.machines
+        self._floor = self._target * _REACHED / self._most_per_operating
         self.judged: dict[tuple[tuple[str, int], ...], Outcome] = {}
 
     def reaching(self) -> list[Outcome]:
         """The structures found to reach the target, the cheapest first."""
         found = (o for o in self.judged.values() if (o.sortie_rate or -inf) >= self._target)
         return sorted(found, key=lambda outcome: (outcome.cost, -(outcome.operating or 0)))
+
+    def rivals(self, best: Outcome) -> list[dict[str, Any]]:
+        """The structures of nearest cost, each with its sortie rate or a bound on it."""
+        near = (o for o in self.judged.values() if o is not best and o.cost <= 1.5 * best.cost)
+        return [
+            {
+                "cost": outcome.cost,
+                "sortie_rate": outcome.sortie_rate,
+                "upper_bound": (outcome.upper_bound or 0) * self._most_per_operating,
+            }
+            for outcome in sorted(near, key=lambda o: abs(o.cost - best.cost))[:_RIVALS_KEPT]
+        ]
 
     def ceiling(self) -> float:
         """The sortie rate when money is no object."""
@@ -132,6 +147,6 @@ def least_budget(
         highest_sortie_rate=ceiling,
         budget=best.cost,
         structures=len(hunt.judged),
-        dearer=[[o.cost, o.sortie_rate] for o in hunt.reaching()[1:50] if o.cost < 1.5 * best.cost],
+        rivals=hunt.rivals(best),
         notes=[REDUCED] * hunt.network.reduced,
     )

@@ -14,7 +14,8 @@ from ..watch import Progress, Watch
 from .common import REDUCED, study_table
 
 _MODES = ("insight", "normal", "speed")
-_PRINTED = (  # the label, the model and its changes, and the pivots of the baseline and each mode
+# The label, the model and its changes, and the pivots of the baseline and of each mode.
+_PRINTED: tuple[tuple[str, str, dict[str, int], tuple[int, ...]], ...] = (
     ("Flying club, N = 2", "flying_club", {}, (79, 31, 26, 22)),
     ("Flying club, N = 4", "flying_club", {"machines": 4, "budget": 200}, (613, 291, 172, 122)),
     ("YF-XX", "yfxx", {}, (5618, 2825, 1897, 774)),
@@ -41,7 +42,8 @@ def trace(
 ) -> pd.DataFrame:
     """Each structure's proven ``upper_bound`` against the ``pivots`` so far, and its ``cutoff``.
 
-    HiGHS is paused every few pivots to read the bound, which can change the count a little.
+    HiGHS is paused every few pivots to read the bound, which can change its path, so the count
+    need not be that of ``solve``.
     """
     options = Options("sequential", mode, exclusion=exclusion, plain=plain, edit=edit)
     run = Run(generate_within(Watch(progress=progress), problem, None, False, False), options)

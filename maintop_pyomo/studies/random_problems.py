@@ -18,6 +18,7 @@ from ..problem.schema import Problem
 from .common import number, whole
 
 MOST_STATES = 1_000_000
+_FASTEST = 2.0
 _MOST_FAILING_TASKS = 12  # each doubles the stations
 _MOST_MERGED_PARTS = 6  # the strategies grow exponentially with the specialties
 
@@ -85,46 +86,45 @@ def _rounded(value: float) -> float:
 def _tasks(draw: Draw, count: int, density: float, spread: float) -> dict[str, dict[str, Any]]:
     names = [f"t{m}" for m in range(1, count + 1)]
     failing = min(max(count - 1, 1), _MOST_FAILING_TASKS)
-    # Slow tasks fail seldom, so that the fleet is about as available at any spread.
-    positions = [0.0, 1.0, *(draw() for _ in names[2:])][:count]
-    positions.sort(key=lambda _: draw())
-    tasks = {}
+    slowest, tasks = int(draw() * failing), {}
     for m, name in enumerate(names):
-        rate = 2 / spread ** positions[m]
-        task: dict[str, Any] = {"rate": _rounded(rate), "crew": 1 + int(2.4 * draw() ** 1.5)}
-        task["after"] = [earlier for earlier in names[:m] if draw() < density]
+        crew = 1 + int(2.4 * draw() ** 1.5)
+        after = [earlier for earlier in names[:m] if draw() < density]
         if m < failing:
-            task["failure_rate"] = _rounded(rate * (0.3 + 0.6 * draw()) / failing)
+            # Slow tasks fail seldom, so that the fleet is about as available at any spread.
+            rate = _FASTEST / spread ** (1 if m == slowest else draw())
+            own = {"failure_rate": _rounded(rate * (0.3 + 0.6 * draw()) / failing)}
         else:
-            task["rate"] = _rounded(max(rate, 1))
-            task["after"] = list(dict.fromkeys([*task["after"], *names[failing:m][-1:]]))
-        tasks[name] = task
+            # The rest are quick and always needed, and in series, which adds few stations.
+            rate, own = _FASTEST, {}
+            after = list(dict.fromkeys([*after, *names[failing:m][-1:]]))
+        tasks[name] = {"rate": _rounded(rate), "crew": crew, "after": after, **own}
     return tasks
 
 
 def _specialties(draw: Draw, tasks: list[str]) -> tuple[list[str], dict[str, dict[str, Any]]]:
-    """The narrowest specialties, and these with their mergers two at a time up to a generalist."""
-    training = {task: 1 + 3 * draw() for task in tasks}
+    """The narrowest specialties, and these with two sequences of mergers up to a generalist."""
+    training = {task: 3 + 6 * draw() for task in tasks}
     count = min(len(tasks), _MOST_MERGED_PARTS)
-    groups = [tasks[n::count] for n in range(count)]
-    every = list(groups)
-    while len(groups) > 1:
-        pair = [groups.pop(int(draw() * len(groups))) for _ in range(2)]
-        groups.append([task for task in tasks if task in pair[0] + pair[1]])
-        every.append(groups[-1])
+    every = [tuple(tasks[n::count]) for n in range(count)]
+    for groups in (list(every), list(every)):
+        while len(groups) > 1:
+            first, second = (groups.pop(int(draw() * len(groups))) for _ in range(2))
+            groups.append(tuple(task for task in tasks if task in first + second))
+            every.append(groups[-1])
     specialties = {
-        f"s{y}": {"cost": round(20 + sum(training[task] for task in own)), "tasks": own}
-        for y, own in enumerate(every, 1)
+        f"s{y}": {"cost": round(15 + sum(training[task] for task in own)), "tasks": own}
+        for y, own in enumerate(dict.fromkeys(every), 1)
     }
     return list(specialties)[:count], specialties
 
 
 def _ample_payroll(problem: Problem, narrowest: list[str]) -> float:
-    """For each narrow specialty, one crew more than the whole crews that its work would fill."""
+    """For each narrow specialty, the crews that its work would fill, and at least half another."""
     total, operation = 0.0, problem.groups[0].rate
     for name in narrowest:
         tasks = [problem.tasks[task] for task in problem.specialty(name).tasks]
         work = sum((task.malfunction_rate or operation) / task.completion_rate for task in tasks)
-        crews = 1 + int(problem.machines * work / (1 + work))
+        crews = ceil(problem.machines * work / (1 + work) + 0.5)
         total += problem.cost_of(name) * max(task.crew for task in tasks) * crews
     return total

@@ -1,4 +1,4 @@
-"""How E(n0) answers to each rate, and to one more person."""
+"""How E(n0) depends on each rate, and on one more person."""
 
 from collections.abc import Iterator, Mapping
 from math import gcd

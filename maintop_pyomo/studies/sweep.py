@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from itertools import product
 from math import prod
 from typing import Any
@@ -12,6 +13,7 @@ from .. import words
 from ..errors import InfeasibleError, InputError, Interrupted, MaintopError
 from ..files import PathLike
 from ..generators.sets import check_problem
+from ..generators.structures import named_structure
 from ..methods.options import Options
 from ..methods.solve import checked_time_limit, solve
 from ..problem.schema import Problem
@@ -68,6 +70,9 @@ def sweep(
         "time_limit": checked_time_limit(time_limit),
     }
     problems, edited = [_at(problem, values) for values in grid], edit_fingerprint(edit)
+    with suppress(InfeasibleError):  # which is for each point to say
+        if staff is not None:
+            named_structure(problems[0], staff)
     keys = [fingerprint("sweep", own.to_dict(), options, edited) for own in problems]
     arguments = {k: (own, {**options, "edit": edit}) for k, own in zip(keys, problems, strict=True)}
     jobs = Jobs(_solve_point, arguments, journal)

@@ -1,57 +1,66 @@
-"""The queueing network as a diagram, with the machines at each station."""
+"""The queueing network as a diagram, with the machines at each station. Lengths are in inches."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
+from matplotlib.patches import FancyArrowPatch, Rectangle
 
 from ...generators.network import Network
 from ...results.result import Result
 from . import style
 from .style import BLUE, short
 
-_MOST_STATIONS = 16
-_MOST_COLUMNS = 5
-_WIDTH = 0.68  # of a box, in columns
+_MOST_STATIONS = 15
+_MOST_COLUMNS = 4
+_MOST_TASKS_NAMED = 5
+_LINE, _LETTER, _GAP, _MARGIN = 0.135, 0.072, 0.45, 0.06
+
+Line = tuple[str, dict[str, Any]]
 
 
 def diagram(result: Result) -> Figure:
     """A machine enters where its failures put it, and moves right with each task done."""
-    network, machines = result._solved.policy.space.network, result._solved.machines_at_stations
+    network = result._solved.policy.space.network
+    machines = result._solved.machines_at_stations.copy()
     shown = _busiest(network, machines)
-    sizes = np.bitwise_count(network.pending)
-    levels = sorted({int(sizes[z]) for z in shown}, reverse=True)
-    place: dict[int, tuple[float, float]] = {}
-    for x, level in enumerate([*levels, 0]):
-        column = [z for z in (*shown, 0) if sizes[z] == level]
-        place |= {z: (x, (len(column) - 1) / 2 - n) for n, z in enumerate(column)}
-    top = max(y for _, y in place.values()) + 0.5
-    figure = style.canvas(1.3 + 1.55 * top, max(8, 1.7 * (len(levels) + 1)))
-    ax = figure.add_subplot(xlim=(-0.5, len(levels) + 0.5), ylim=(-top - 0.55, top))
+    machines[0] = (result.best and result.best.operating) or 0
+    routing, sizes = network.routing, np.bitwise_count(network.pending)
+    texts = {z: _lines(network, z, machines[z], routing[z]) for z in (*shown, 0)}
+    columns = [[z for z in texts if sizes[z] == n] for n in sorted(set(sizes[list(texts)]))[::-1]]
+    width = max(1.15, _LETTER * max(len(text) for lines in texts.values() for text, _ in lines))
+    height = {z: _LINE * len(lines) + 2 * _MARGIN for z, lines in texts.items()}
+    centre = {}
+    for step, column in enumerate(columns):
+        top = sum(height[z] + 2 * _MARGIN for z in column) / 2
+        for z in column:
+            centre[z] = step * (width + _GAP), top - _MARGIN - height[z] / 2
+            top -= height[z] + 2 * _MARGIN
+    half, right = max(centre[z][1] + height[z] / 2 for z in texts) + _MARGIN, centre[0][0]
+    span = max(right + width + 0.1, 7.5)
+    figure = style.canvas(2 * half + 1, span + 0.1)
+    ax = figure.add_subplot(xlim=((right - span) / 2, (right + span) / 2), ylim=(-half - 0.6, half))
     ax.set_axis_off()
     part = f"the {len(shown)} busiest of " if len(shown) < network.stations else ""
-    ax.set_title(
-        f"Pending tasks at {part}{network.stations:,} stations, with those workable in bold"
-    )
-    routing, operating = network.routing, (result.best and result.best.operating) or 0
-    for z, (x, y) in place.items():
-        figures = f"{operating if z == 0 else machines[z]:#.3g} machines"
-        entering = f"; {100 * routing[z]:.3g}% enter" if routing[z] else ""
-        _box(ax, network, z, x, y, figures + entering)
+    ax.set_title(f"The tasks pending at {part}{network.stations:,} stations; bold ones can start")
+    for z, lines in texts.items():
+        _box(ax, centre[z], width, height[z], lines, "#E3F0F8" if z == 0 else "#F6F6F6")
     for z, target in zip(network.jobs.station.tolist(), network.jobs.target.tolist(), strict=True):
-        if z in place and target in place:
-            (x, y), (x_to, y_to) = place[z], place[target]
-            _arrow(ax, (x + _WIDTH / 2, y), (x_to - _WIDTH / 2, y_to))
-    floor, end = -top - 0.2, len(levels)
-    ax.plot([end, end, 0], [-0.41, floor, floor], color=BLUE, lw=1)
-    _arrow(ax, (0, floor), (0, floor + 0.28), BLUE)
+        if z in centre and target in centre:
+            (x, y), (x_to, y_to) = centre[z], centre[target]
+            _arrow(ax, (x + width / 2, y), (x_to - width / 2, y_to), "#555555")
+    floor = -half - 0.3
+    ax.plot([right, right, 0], [-height[0] / 2, floor, floor], color=BLUE, lw=0.8)
+    _arrow(ax, (0, floor), (0, floor + 0.25), BLUE)
     returning = "when its operation ends, a machine enters a station by the shares shown"
-    ax.text(end / 2, floor - 0.07, returning, ha="center", va="top", fontsize=9, color=BLUE)
+    ax.text(right / 2, floor - _MARGIN, returning, ha="center", va="top", fontsize=9, color=BLUE)
     return figure
 
 
 def _busiest(network: Network, machines: np.ndarray) -> list[int]:
-    sizes, shown = np.bitwise_count(network.pending), []
+    sizes = np.bitwise_count(network.pending)
+    shown: list[int] = []
     for z in np.argsort(-machines[1:], kind="stable") + 1:
         if len({sizes[other] for other in (*shown, z)}) <= _MOST_COLUMNS:
             shown.append(int(z))
@@ -60,24 +69,28 @@ def _busiest(network: Network, machines: np.ndarray) -> list[int]:
     return sorted(shown)
 
 
-def _box(ax: Axes, network: Network, z: int, x: float, y: float, figures: str) -> None:
-    look = {"facecolor": "#E3F0F8" if z == 0 else "#F6F6F6", "edgecolor": "#555555", "lw": 0.8}
-    corner = x - _WIDTH / 2, y - 0.41
-    ax.add_patch(FancyBboxPatch(corner, _WIDTH, 0.82, "round,pad=0,rounding_size=0.02", **look))
-    workable = network.tasks.named(int(network.eligible[z]))
-    blocked = [m for m in network.tasks.named(int(network.pending[z])) if m not in workable]
-    room = int(100 / ax.get_xlim()[1] * _WIDTH * ax.figure.bbox.width / 800 * 0.95)
-    lines = (
-        (short(", ".join(workable) or "operation", room - 2), 0.22, "bold"),
-        (short(", ".join(blocked), room), 0, "normal"),
-    )
-    for names, rise, weight in lines:
-        ax.text(x, y + rise, names, ha="center", va="center", fontsize=8, weight=weight)
-    ax.text(x, y - 0.24, figures, ha="center", va="center", fontsize=6.5, color=BLUE)
+def _lines(network: Network, z: int, machines: float, share: float) -> list[Line]:
+    pending, eligible = int(network.pending[z]), int(network.eligible[z])
+    workable = network.tasks.named(eligible) or ("operation",)
+    lines: list[Line] = [(short(name, 24), {"weight": "bold"}) for name in workable]
+    lines += [(short(name, 24), {}) for name in network.tasks.named(pending ^ eligible)]
+    if len(lines) > _MOST_TASKS_NAMED:
+        lines[_MOST_TASKS_NAMED - 1 :] = [(f"and {len(lines) - _MOST_TASKS_NAMED + 1} more", {})]
+    figures = [f"{machines:#.3g} machines", *[f"{100 * share:.3g}% enter"] * bool(share)]
+    return lines + [(text, {"color": BLUE}) for text in figures]
 
 
-def _arrow(
-    ax: Axes, start: tuple[float, float], end: tuple[float, float], colour: str = "#555555"
+def _box(
+    ax: Axes, at: tuple[float, float], width: float, height: float, lines: list[Line], fill: str
 ) -> None:
-    look = {"color": colour, "lw": 0.8, "mutation_scale": 9, "shrinkA": 0, "shrinkB": 0}
-    ax.add_patch(FancyArrowPatch(start, end, arrowstyle="-|>", **look))
+    x, y = at
+    corner = x - width / 2, y - height / 2
+    ax.add_patch(Rectangle(corner, width, height, facecolor=fill, edgecolor="#555555", lw=0.8))
+    for n, (text, look) in enumerate(lines):
+        level = y + _LINE * ((len(lines) - 1) / 2 - n)
+        ax.text(x, level, text, ha="center", va="center", fontsize=7.5, **look)
+
+
+def _arrow(ax: Axes, start: tuple[float, float], end: tuple[float, float], colour: str) -> None:
+    look: dict[str, Any] = {"lw": 0.8, "mutation_scale": 9, "shrinkA": 0, "shrinkB": 0}
+    ax.add_patch(FancyArrowPatch(start, end, arrowstyle="-|>", color=colour, **look))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -30,19 +31,27 @@ def _study_title(table: pd.DataFrame, what: str) -> str:
     return _title(table.attrs["name"], what, bool(reduced))
 
 
+def _scatter(ax: Axes, table: pd.DataFrame, value: str) -> None:
+    """Structures by cost, with bounds drawn apart from values."""
+    solved = table[value].notna()
+    if len(bounded := table[~solved].dropna(subset="upper_bound")):
+        look: dict[str, Any] = {"marker": "v", "facecolors": "none", "edgecolors": GREY}
+        look["rasterized"] = len(bounded) > 500
+        ax.scatter(bounded["cost"], bounded["upper_bound"], label="upper bound only", **look)
+    if solved.any():
+        ax.scatter(table["cost"][solved], table[value][solved], color=BLUE, label="solved")
+
+
 def structures(result: Result) -> Figure:
     title = _title(result.problem.name, "the structures", bool(result.reduction))
+    title += ", with their strategies" * (len(result.outcomes) <= _MOST_BARS)
     measure = "The edited objective" if result.edited else OPERATING
     figure, ax = style.axes(title, f"Cost, {MONEY}", measure)
     table = result.structures
-    solved = table["status"] == "optimal"
-    if len(bounded := table[~solved].dropna(subset="upper_bound")):
-        look = {"marker": "v", "facecolors": "none", "edgecolors": GREY}
-        many = len(bounded) > 500
-        label = "upper bound only"
-        ax.scatter(bounded["cost"], bounded["upper_bound"], label=label, rasterized=many, **look)
-    if solved.any():
-        ax.scatter(table["cost"][solved], table["objective"][solved], color=BLUE, label="solved")
+    _scatter(ax, table, "objective")
+    for row in table.dropna(subset="objective").itertuples() if len(table) <= _MOST_BARS else ():
+        at = row.cost, row.objective
+        ax.annotate(str(row.strategy), at, (7, 3), textcoords="offset points", fontsize=8)
     if (best := result.best) and best.objective is not None:
         label = f"best{' so far' * (result.status != 'optimal')}: {short(words.staff(best.staff))}"
         ax.scatter(best.cost, best.objective, 220, color=RED, marker="*", label=label, zorder=3)
@@ -86,8 +95,8 @@ def least_budget(table: pd.DataFrame) -> Figure:
     figure, ax = style.axes(_study_title(table, "the least budget"), f"Cost, {MONEY}", SORTIES)
     ax.axhline(attrs["target_sortie_rate"], color="black", linestyle="--", lw=1, label="target")
     ax.axhline(attrs["highest_sortie_rate"], color=GREEN, linestyle=":", label="at any budget")
-    if attrs["dearer"]:
-        ax.scatter(*np.transpose(attrs["dearer"]), color=BLUE, label="some dearer structures")
+    rivals = pd.DataFrame(attrs["rivals"], columns=["cost", "sortie_rate", "upper_bound"])
+    _scatter(ax, rivals.astype(float), "sortie_rate")
     label = f"cheapest: {short(words.staff(row['staff']))}"
     ax.scatter(row["cost"], row["sortie_rate"], 220, color=RED, marker="*", label=label, zorder=3)
     style.money_ticks(ax.xaxis)

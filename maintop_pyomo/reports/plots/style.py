@@ -26,6 +26,7 @@ OPERATING = "Machines operating, on average"
 SORTIES = "Sorties per machine per day"
 MONEY = "in the model's unit of cost"
 
+_UNNAMED = ("_child", "_nolegend", "_container")
 _SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
@@ -81,12 +82,12 @@ def series(number: int) -> dict[str, Any]:
 
 def legend(figure: Figure, columns: int = 2) -> None:
     """Below the axes. Matplotlib's own search would drop a name that starts with an underscore."""
-    drawn = [a for ax in figure.axes for a in (*ax.lines, *ax.collections, *ax.containers)]
-    named = {str(a.get_label()): a for a in drawn}
-    named = {name: a for name, a in named.items() if not name.startswith(("_child", "_nolegend"))}
-    named = {name: a for name, a in named.items() if not name.startswith("_container")}
-    if named:
-        figure.legend(named.values(), named, loc="outside lower center", ncols=columns)
+    named: dict[str, Any] = {}
+    for ax in figure.axes:
+        drawn: list[Any] = [*ax.lines, *ax.collections, *ax.containers]
+        named |= {str(artist.get_label()): artist for artist in drawn}
+    if names := [name for name in named if not name.startswith(_UNNAMED)]:
+        figure.legend([named[n] for n in names], names, loc="outside lower center", ncols=columns)
 
 
 def money_ticks(axis: Any) -> None:

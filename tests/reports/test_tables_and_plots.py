@@ -1,0 +1,97 @@
+"""Every study's table in every form, with names that are markup in each."""
+
+import csv
+import json
+import re
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from conftest import HOSTILE
+from markdown_it import MarkdownIt
+
+import maintop_pyomo as mt
+from maintop_pyomo.reports import terminal
+from maintop_pyomo.reports.studies import study_view
+
+
+def sweep(problem):
+    with ThreadPoolExecutor(1) as threads:
+        return mt.sweep(problem, {"budget": [10, 100], "name": [HOSTILE, "b"]}, executor=threads)
+
+
+STUDIES = {
+    "frontier": lambda problem: mt.frontier(problem, [10, 80, 100], by_strategy=True),
+    "least_budget": lambda problem: mt.least_budget(problem, 5),
+    "dispersal": mt.dispersal,
+    "sensitivity": mt.sensitivity,
+    "sweep": sweep,
+    "simulation": lambda problem: mt.simulate(problem, operations=50, replications=2),
+    "trace": mt.trace,
+}
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_names_stay_text(study, hostile, tmp_path, capsys, monkeypatch):
+    table, written = STUDIES[study](hostile), {}
+    for suffix in ("csv", "json", "md", "tex"):
+        mt.write_table(table, tmp_path / f"table.{suffix}")
+        written[suffix] = (tmp_path / f"table.{suffix}").read_text("utf-8")
+    rows = list(csv.reader(written["csv"].splitlines()))
+    assert len(rows) == len(table) + 1 and HOSTILE in written["csv"]
+    assert not any(cell.startswith(("=", "@")) for row in rows for cell in row)
+    assert json.loads(written["json"], parse_constant=pytest.fail)["study"] == study
+
+    html = MarkdownIt().enable("table").render(written["md"])
+    assert "<script>" not in html and "<em>" not in html and "<td" in html
+    assert "[red]&lt;script&gt;alert(1)&lt;/script&gt; $x^{$ &amp; 5%_|" in html
+
+    body = re.sub(r"(?m)^%.*|\\[&%$#_{}]", "", written["tex"])
+    assert not set(body) & set("%$#_^<>|") and body.count("{") == body.count("}")
+    for columns, rest in re.findall(r"\\begin{tabular}{(\w+)}(.*?)\\end", body, re.DOTALL):
+        assert {line.count("&") + 1 for line in rest.splitlines() if "&" in line} == {len(columns)}
+
+    monkeypatch.setenv("COLUMNS", "400")
+    terminal.show(study_view(table))
+    assert HOSTILE in capsys.readouterr().out
+
+    # Read as a formula, the name would not parse, and saving would fail.
+    figure = mt.plot(table, tmp_path / "figure.png")
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+    assert all(ax.get_xlabel() and ax.get_ylabel() and ax.has_data() for ax in figure.axes)
+
+
+def test_the_frontier_plot_shows_the_table():
+    table = mt.frontier(mt.example("flying_club"), range(70, 161, 10), by_strategy=True)
+    best, lines = table[table["best"]], mt.plot(table).axes[0].lines
+    marked = sorted(tuple(p) for n in lines if n.get_linestyle() == "None" for p in n.get_xydata())
+    assert marked == list(zip(best["budget"], best["operating"], strict=True))
+    changes = [n.get_xdata()[0] for n in lines if n.get_label() == "the best strategy changes"]
+    assert changes == list(best["budget"][best["strategy_changes"]])
+
+
+def test_a_bound_is_not_plotted_as_a_value():
+    result = mt.solve(mt.example("flying_club"), mode="speed")
+    points = {c.get_label(): len(c.get_offsets()) for c in mt.plot(result).axes[0].collections}
+    counts = result.structures["status"].value_counts()
+    assert (points["solved"], points["upper bound only"]) == (counts["optimal"], counts["bounded"])
+
+
+def test_a_narrow_terminal_cuts_no_figure(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "40")
+    terminal.show(study_view(mt.frontier(mt.example("flying_club"), [100])))
+    assert re.search(r" 99 +0\.840862 +5\.0452 +3", capsys.readouterr().out)
+
+
+def test_what_cannot_be_written(tmp_path):
+    table = mt.frontier(mt.example("flying_club"), [10])
+    assert "cheapest" in table.attrs["notes"][0] and mt.plot(table).axes[0].texts
+    for attempt in (
+        lambda: mt.plot(table, tmp_path / "figure.doc"),
+        lambda: mt.plot(table, kind="profile"),
+        lambda: mt.plot(table[:0]),
+        lambda: mt.plot([1, 2]),
+        lambda: mt.write_table(table, tmp_path / "table.doc"),
+    ):
+        with pytest.raises(mt.InputError):
+            attempt()
+    assert not list(tmp_path.iterdir())
