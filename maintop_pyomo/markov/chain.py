@@ -15,12 +15,15 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from ..errors import SolverError
+from ..generators.sizes import available_memory
 from ..generators.states import StateSpace
 from ..watch import UNLIMITED, Watch
-from .krylov import gmres
+from .krylov import bicgstab, gmres
 
+_MOST_SMALL_STATES = 5_000
 _WIDEST_FACTORED_BAND = 6_000
 _MOST_FACTORED_STATES = 2_000_000
+_BYTES_PER_THIN_STATE = 6_000
 
 
 def outlook_size(space: StateSpace) -> int:
@@ -35,7 +38,7 @@ class Chain(ABC):
         self.head = outlook_size(space)
         self.values = np.zeros(space.size)
         """The relative values from the latest pass."""
-        self._factor = False
+        self._factor = self._stalled = False
 
     @abstractmethod
     def sweep(self, outlook: np.ndarray, rewarded: bool = True) -> np.ndarray:
@@ -88,21 +91,42 @@ class Chain(ABC):
     def _iterate(
         self, apply: Callable[[np.ndarray], np.ndarray], target: np.ndarray, reduction: float
     ) -> np.ndarray | None:
-        """GMRES, or None if factoring is the better way.
+        """An iterative solution, or None if factoring is the better way.
 
-        Long queues in heavy traffic stall GMRES. They go with few stations, whose factors are thin.
+        Long queues in heavy traffic stall restarted GMRES. With few stations the factors are thin.
+        With more, BiCGSTAB takes over, in a number of steps that grows with the queues.
         """
         if self._factor:
             return None
-        cycles = 3 if self._can_factor else 50
-        solution, finished = gmres(apply, target, max(reduction, 1e-14), cycles)
-        self._factor = not finished and self._can_factor
-        return None if self._factor else solution
+        reduction = max(reduction, 1e-14)
+        if not self._stalled:
+            solution, finished = gmres(apply, target, reduction, cycles=3)
+            if finished:
+                return solution
+            self._stalled = True
+        if not (self._has_thin_factors and self._can_factor):
+            steps = 500 + 30 * self.space.network.problem.machines
+            solution, finished = bicgstab(apply, target, reduction, steps)
+            if finished:
+                return solution
+            if not self._can_factor:
+                return solution + gmres(apply, target - apply(solution), reduction, cycles=10)[0]
+        self._factor = True
+        return None
+
+    @property
+    def _has_thin_factors(self) -> bool:
+        """Whether the states are few, or form only a line or a plane."""
+        return self.space.size <= max(_MOST_SMALL_STATES, self.space.network.problem.machines**2)
 
     @cached_property
     def _can_factor(self) -> bool:
-        widest = np.diff(self.space.bands.start).max()
-        return widest <= _WIDEST_FACTORED_BAND and self.space.size <= _MOST_FACTORED_STATES
+        """Few chains need factors, so the estimate of memory leaves them out."""
+        size, widest = self.space.size, int(np.diff(self.space.bands.start).max())
+        if widest > _WIDEST_FACTORED_BAND or size > _MOST_FACTORED_STATES:
+            return False
+        per_state = _BYTES_PER_THIN_STATE if self._has_thin_factors else 8 * widest
+        return size <= _MOST_SMALL_STATES or size * per_state <= available_memory()
 
 
 def bordered(rates: sparse.csr_array) -> sparse.csc_array:

@@ -23,6 +23,7 @@ from .roster import decision_width, roster, scratch
 # Sizes of one call to a kernel: enough to be worth a thread, and short enough for Ctrl-C.
 _FEWEST_SHARED_STATES = 1_500
 _MOST_IMPROVED_STATES = 60_000
+_MOST_SEARCHED_STATES = 2_000  # where crews can be formed in several ways
 _FEWEST_SHARED_ENDS = 300_000
 _MOST_SWEPT_STATES = 4_000_000
 
@@ -93,6 +94,12 @@ class CompiledChain(Chain):
         pass leaves this sum at the outlook's gain, except for the change in the outlook.
         """
         order, stages = self._schedule
+        if self._book.ways > 1:
+            stages = [
+                (start, min(start + _MOST_SEARCHED_STATES, last), shared)
+                for first, last, shared in stages
+                for start in range(first, last, _MOST_SEARCHED_STATES)
+            ]
 
         def improve(thread: int, first: int, last: int) -> float:
             return kernels.improve(

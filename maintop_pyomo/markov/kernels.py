@@ -377,9 +377,11 @@ def _is_maximal(ways: int, kinds: int, staff: Roster, room: Scratch) -> bool:
 
 
 @_inline
-def _optimism(ways: int, staff: Roster, room: Scratch) -> None:
-    """From each way onward, the most that could be earned in all, and per person."""
-    total, density = 0.0, 0.0
+def _optimism(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
+    """From each way onward, the most that could be earned in all, and by one of each specialty."""
+    total = 0.0
+    for y in range(kinds):
+        room.later_density[ways, y] = 0.0
     for n in range(ways - 1, -1, -1):
         c = room.way_class[n]
         if n == ways - 1 or room.way_class[n + 1] != c:
@@ -387,8 +389,11 @@ def _optimism(ways: int, staff: Roster, room: Scratch) -> None:
             for unit in range(min(room.units[c], staff.class_most[c])):
                 most = max(most, room.worth[c, unit + 1])
             total += most
-            density = max(density, room.worth[c, 1] / staff.class_crew[c])
-        room.later_worth[n], room.later_density[n] = total, density
+        room.later_worth[n], way = total, room.way[n]
+        density = staff.way_speed[way] * room.worth[c, 1] / staff.class_crew[c]
+        for y in range(kinds):
+            own = density if staff.way_takes[way, y] else 0.0
+            room.later_density[n, y] = max(room.later_density[n + 1, y], own)
 
 
 @_inline
@@ -396,7 +401,7 @@ def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
     """The knapsack of one pool: the best count for each way, among nondominated decisions."""
     prune = ways > 3
     if prune:
-        _optimism(ways, staff, room)
+        _optimism(ways, kinds, staff, room)
     one, last = np.uint64(1), np.uint64(ways - 1)
     best, n, descending = -np.inf, np.uint64(0), True
     room.served[0], room.earned[0] = 0, 0.0
@@ -414,10 +419,9 @@ def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
         else:
             n -= one
             continue
-        room.way_count[n], people = count, 0
+        room.way_count[n] = count
         for y in range(kinds):
             room.free[y] -= change * staff.way_takes[way, y]
-            people += room.free[y]
         gained = room.worth[c, np.uint64(served + count)] - room.worth[c, np.uint64(served)]
         earned = room.earned[n] + staff.way_speed[way] * gained
         if n == last:
@@ -427,9 +431,12 @@ def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
                     room.best_count[k] = room.way_count[k]
             descending = False
         else:
-            descending = not prune or best < earned + min(
-                room.later_worth[n + one], people * room.later_density[n + one]
-            )
+            descending = True
+            if prune:
+                hope = 0.0
+                for y in range(kinds):
+                    hope += room.free[y] * room.later_density[n + one, y]
+                descending = best < earned + min(room.later_worth[n + one], hope)
             if descending:
                 n += one
                 room.earned[n] = earned

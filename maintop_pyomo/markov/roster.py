@@ -136,7 +136,7 @@ def scratch(staff: Roster, slots: int) -> Scratch:
     by_slot, whole = (classes + 2, slots + 8), np.int64
     job, target, machines = np.empty((3, slots + 16), whole)
     way, way_class, way_count, best_count, served = np.empty((5, ways + 16), whole)
-    earned, later_worth, later_density = np.empty((3, ways + 16))
+    earned, later_worth = np.empty((2, ways + 16))
     return Scratch(
         job=job,
         target=target,
@@ -153,7 +153,7 @@ def scratch(staff: Roster, slots: int) -> Scratch:
         served=served,
         earned=earned,
         later_worth=later_worth,
-        later_density=later_density,
+        later_density=np.empty((ways + 16, len(staff.heads))),
         free=np.empty(len(staff.heads) + 16, whole),
         unit_slot=np.empty(64 + 16, whole),
         packed_worth=np.empty(places + 16)[8:][:places],
