@@ -20,7 +20,8 @@ from .seating import count_seatings
 from .structures import Structure
 
 # Measured peaks, rounded up.
-_BYTES_FOR_LIBRARIES = 150_000_000
+_BYTES_FOR_LP_LIBRARIES = 280_000_000
+_BYTES_FOR_KERNELS = 340_000_000  # on first use, when they are compiled
 _BYTES_PER_NONZERO = 260
 _BYTES_PER_COLUMN = 900
 _BYTES_PER_LISTED_DECISION = 20
@@ -57,6 +58,10 @@ def available_memory() -> int:
     return max(min(room), 0)
 
 
+def _library_bytes(method: str) -> int:
+    return _BYTES_FOR_KERNELS if method == "policy-iteration" else _BYTES_FOR_LP_LIBRARIES
+
+
 class Sizes:
     """``stations``, where it is an argument, asks about a reduction to that many."""
 
@@ -70,7 +75,7 @@ class Sizes:
         states = count_states(self._problem, stations)
         if states > limits.STATES or stations > limits.STATIONS:
             return None
-        total = _BYTES_FOR_LIBRARIES + self._space_bytes(stations)
+        total = _library_bytes(method) + self._space_bytes(stations)
         if method == "policy-iteration":
             operating = count_states(self._problem, stations, self._problem.groups[0].size)
             jobs = int(np.bitwise_count(self._network.eligible[: stations + 1]).max())
@@ -100,10 +105,12 @@ class Sizes:
     def refusal(self, method: str) -> str | None:
         """Why this method cannot take the problem, and what would help; None if it can."""
         network, room = self._network, available_memory()
+        resident = psutil.Process().memory_info().rss
 
-        def fits(stations: int) -> bool:
+        def fits(stations: int, method: str = method) -> bool:
             needed = self.memory(method, stations)
-            return needed is not None and needed <= room
+            # Libraries that are loaded already take nothing from the free memory.
+            return needed is not None and needed - min(resident, _library_bytes(method)) <= room
 
         if fits(network.stations):
             return None
@@ -120,8 +127,7 @@ class Sizes:
                 f"and {words.memory(room)} of memory is free"
             )
         advice = self._advice(fits)
-        needed = self.memory("policy-iteration", network.stations)
-        if method != "policy-iteration" and needed is not None and needed <= room:
+        if method != "policy-iteration" and fits(network.stations, "policy-iteration"):
             advice += ". Policy iteration would fit as it is, but takes no edit"
         return f"{cause}. {advice}"
 

@@ -36,6 +36,22 @@ TABLE_2_5 = {
     14: "35 35 467 35 35",
     15: "5 4 67 57 57",
 }
+# Table 3.2: Q_y, L_y, V_y and c_y.
+TABLE_3_2 = [
+    ("19", 90, 0, 20_934),
+    ("24", 100, 5_000, 21_637),
+    ("3", 120, 10_000, 22_679),
+    ("5", 120, 5_000, 22_302),
+    ("6", 95, 10_000, 21_851),
+    ("7", 90, 0, 20_934),
+    ("8", 90, 0, 20_934),
+    ("36", 180, 10_000, 24_799),
+    ("58", 150, 5_000, 23_338),
+    ("578", 200, 5_000, 25_174),
+    ("1249", 150, 5_000, 23_338),
+    ("1245789", 270, 12_000, 28_531),
+    ("123456789", 360, 15_000, 32_924),
+]
 
 
 @pytest.fixture(scope="module")
@@ -116,7 +132,11 @@ def test_the_cost_model_gives_table_3_2():
     derived, printed = model("yfxx_cost_model"), model("yfxx")
     assert derived.tasks == printed.tasks
     assert list(derived.specialties) == list(printed.specialties)
-    for name, specialty in derived.specialties.items():
+    for (name, specialty), row in zip(derived.specialties.items(), TABLE_3_2, strict=True):
+        tasks = "".join(
+            str(m) for m, task in enumerate(derived.tasks, 1) if task in specialty.tasks
+        )
+        assert (tasks, specialty.training_days, specialty.bonus or 0, printed.cost_of(name)) == row
         assert specialty.cost is None and specialty.tasks == printed.specialties[name].tasks
         assert derived.cost_of(name) == approx(printed.cost_of(name), abs=1)
     staffs = [[s.staff for s in mt.generate(p).candidates] for p in (derived, printed)]
