@@ -161,16 +161,21 @@ def test_the_best_so_far_comes_with_its_policy_and_a_bound(method, monkeypatch):
 
 
 INTERRUPTED = """
-import signal, sys
+import signal, sys, time
 import maintop_pyomo as mt
+
+def progress(text):
+    print(text, flush=True)
+    if text.startswith(("9 of 11", "solving the concurrent LP of 2 ")):
+        time.sleep(float(sys.argv[2]))  # so that the solve cannot end before a late signal
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 club, yfxx = (mt.load(f"{sys.argv[1]}/{name}.toml") for name in ("flying_club", "yfxx"))
-for method, max_states in (("sequential", 2300), ("concurrent", 2300), ("separate", 2300),
-                           ("policy-iteration", 0)):
+for method, max_states in (("sequential", 1140), ("concurrent", 1140), ("separate", 1140),
+                           ("policy-iteration", 100_000)):
     try:
         mt.solve(yfxx.with_values(max_states=max_states), method, "insight",
-                 plain=method == "sequential", progress=lambda text: print(text, flush=True))
+                 plain=method == "sequential", progress=progress)
         print("ended unstopped", flush=True)
     except mt.Interrupted as stop:
         done = sum(outcome.status == "optimal" for outcome in stop.result.outcomes)
@@ -180,7 +185,7 @@ for method, max_states in (("sequential", 2300), ("concurrent", 2300), ("separat
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGINT for one process")
 def test_ctrl_c_stops_each_method_and_leaves_the_interpreter_usable():
-    command = [sys.executable, "-c", INTERRUPTED, str(MODELS)]
+    command = [sys.executable, "-c", INTERRUPTED, str(MODELS), str(2 * PATIENCE)]
     lines = queue.Queue()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
         threading.Thread(target=lambda: list(map(lines.put, child.stdout)), daemon=True).start()
