@@ -38,7 +38,7 @@ def assignments(
     found: list[list[Assignment]] = [[] for _ in range(decisions)]
     known: dict[tuple[int, int, int], Assignment] = {}
     order = np.lexsort((entries[2], network.jobs.priority[entries[1]]))
-    for decision, job, kind, count in entries[:, order].T.tolist():
+    for decision, job, kind, count in zip(*entries[:, order].tolist(), strict=True):
         if (job, kind, count) not in known:
             station, crew = int(network.jobs.station[job]), crews[kind]
             known[job, kind, count] = Assignment(
@@ -52,5 +52,8 @@ def assignments(
     return list(map(tuple, found))
 
 
-def in_words(decision: Sequence[Assignment]) -> str:
-    return "; ".join(map(str, decision)) or "no one works"
+def in_words(decisions: Sequence[Sequence[Assignment]]) -> list[str]:
+    # Many decisions share a few assignments, which are the same objects.
+    distinct = {id(job): job for decision in decisions for job in decision}
+    text = {key: str(job) for key, job in distinct.items()}
+    return ["; ".join([text[id(job)] for job in jobs]) or "no one works" for jobs in decisions]

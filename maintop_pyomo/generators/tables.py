@@ -117,15 +117,17 @@ def structures(problem: Problem, listed: Sequence[Structure]) -> pd.DataFrame:
 def decisions(choices: Decisions, listed: Sequence[Structure]) -> pd.DataFrame:
     if sum(len(choices.allowed(structure)) for structure in listed) > 5 * limits.TABLE_STATES:
         raise LimitError(f"the decisions are past the limit of {5 * limits.TABLE_STATES:,} rows")
-    rows = []
-    for structure in listed:
-        terms = Terms(choices, choices.allowed(structure), structure)
-        rows += [
-            (structure.number, *key, in_words(decision))
-            for key, decision in zip(terms.keys, terms.assignments, strict=True)
-        ]
-    index = ["structure", "state", "decision"]
-    return pd.DataFrame(rows, columns=[*index, "assignment"]).set_index(index)
+    columns = [choices.allowed(structure) for structure in listed]
+    texts: list[str] = []
+    for structure, own in zip(listed, columns, strict=True):
+        texts += in_words(Terms(choices, own, structure).assignments)
+    column = np.concatenate(columns)
+    keys = {
+        "structure": np.repeat([s.number for s in listed], list(map(len, columns))),
+        "state": choices.state[column] + 1,
+        "decision": np.array(choices.labels)[column],
+    }
+    return pd.DataFrame({**keys, "assignment": texts}).set_index(list(keys))
 
 
 class _Count(int):

@@ -1,12 +1,12 @@
 """The chain of a large model, held as one decision per state and swept by the kernels."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from scipy import sparse
 
@@ -20,6 +20,7 @@ from .chain import Chain
 from .policy import Codebook, Policy
 from .roster import decision_width, roster, scratch
 
+_MOST_THREADS = 8
 # Sizes of one call to a kernel: enough to be worth a thread, and short enough for Ctrl-C.
 _FEWEST_SHARED_STATES = 1_500
 _MOST_IMPROVED_STATES = 60_000
@@ -36,11 +37,6 @@ class Improvement(NamedTuple):
     residual: np.ndarray
 
 
-def threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, 8)
-
-
 class CompiledChain(Chain):
     def __init__(self, space: StateSpace, watch: Watch = UNLIMITED) -> None:
         super().__init__(space, watch)
@@ -55,7 +51,8 @@ class CompiledChain(Chain):
             jobs.target,
         )
         self._slots = placements.station.shape[1] * int(np.diff(jobs.start).max())
-        self._threads = threads() if space.size > 4 * _FEWEST_SHARED_STATES else 1
+        threads = min(numba.config.NUMBA_NUM_THREADS, _MOST_THREADS)  # by default, the cores
+        self._threads = threads if space.size > 4 * _FEWEST_SHARED_STATES else 1
         # Its threads start on first use, and end when the chain is collected.
         self._pool = ThreadPoolExecutor(max(self._threads - 1, 1))
         self._storage = [np.empty(0, dtype=np.int32)]

@@ -90,13 +90,15 @@ class Sequential(Linear):
                 session.read_bounds(session.program.variables)
         if isinstance(session, LiveHighs):
             if basis is not None:
+                if self._form == "bounds" and not self.run.options.plain:
+                    session.drop_shut_columns(basis)
                 session.start_from(basis)
             if self.run.trace is not None:
                 session.on_progress = lambda pivots, bound: self._mark(structure, pivots, bound)
         self.solve_structure(session, structure)
 
     def _load_edited(self, structure: Structure) -> Basis | None:
-        """Hand the solver this structure's edited LP, and return the bounding basis in its terms."""
+        """Hand the solver this structure's edited LP, and return the bounding basis for it."""
         assert self.edit is not None
         model = edited_bounding_model(self.sets, structure, self.edit)
         program = self.compile(model)
@@ -107,7 +109,7 @@ class Sequential(Linear):
         column = np.empty(len(choices), dtype=np.int64)
         column[own] = program.columns(model.p.values())
         column[~own] = program.columns(model.excluded.values())
-        # Any reward will do for a column held at 0. That of its state keeps the basis dual feasible.
+        # Any reward will do for a column held at 0. Its state's keeps the basis dual feasible.
         greedy = choices.greedy(choices.allowed(structure))
         program.reward[column[~own]] = program.reward[column[greedy[choices.state[~own]]]]
         self._session.load(program)

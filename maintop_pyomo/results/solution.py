@@ -30,7 +30,7 @@ class Solution:
             "description": self.policy.space.describe(state),
             "state_probability": self.probabilities[state],
             "probability": chance,
-            "assignment": list(map(in_words, decisions)),
+            "assignment": in_words(decisions),
         }
         return pd.DataFrame(table, index=pd.Index(state + 1, name="state"))
 

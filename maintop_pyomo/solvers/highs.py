@@ -114,9 +114,14 @@ class LiveHighs(Session):
         self.load(program)
 
     def load(self, program: Program) -> None:
-        self.program, self.allowed, matrix = program, None, program.matrix
+        self.program, self.allowed = program, None
         self._unit = program.reward_unit
-        self._row_units = unit_of(abs(matrix).max(axis=1).toarray().ravel())
+        self._row_units = unit_of(abs(program.matrix).max(axis=1).toarray().ravel())
+        self._hand_over(np.ones(len(program.variables), dtype=bool))
+
+    def _hand_over(self, columns: np.ndarray) -> None:
+        program, self._held = self.program, columns
+        matrix = program.matrix if columns.all() else program.matrix[:, columns]
         weights = matrix.data / np.repeat(self._row_units, np.diff(matrix.indptr))
         self._call(
             self._highs.passModel(
@@ -126,9 +131,9 @@ class LiveHighs(Session):
                 highspy.MatrixFormat.kRowwise,
                 highspy.ObjSense.kMinimize,
                 0.0,
-                -program.reward / self._unit,
-                program.lower,
-                program.upper,
+                -program.reward[columns] / self._unit,
+                program.lower[columns],
+                program.upper[columns],
                 program.row_lower / self._row_units,
                 program.row_upper / self._row_units,
                 matrix.indptr,
@@ -138,10 +143,20 @@ class LiveHighs(Session):
             )
         )
 
+    def drop_shut_columns(self, basis: Basis) -> None:
+        """Leave out the nonbasic columns held at 0, which HiGHS would price at every pivot.
+
+        They come back when bounds are next read.
+        """
+        self._hand_over((self.program.lower != 0) | (self.program.upper != 0) | basis.columns)
+
     def read_bounds(self, variables: list[Any]) -> np.ndarray:
         columns = super().read_bounds(variables)
-        lower, upper = self.program.lower[columns], self.program.upper[columns]
-        self._call(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+        if self._held.all():
+            lower, upper = self.program.lower[columns], self.program.upper[columns]
+            self._call(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+        else:
+            self._hand_over(np.ones_like(self._held))
         return columns
 
     def read_exclusion_row(self) -> None:
@@ -157,14 +172,16 @@ class LiveHighs(Session):
     def basis(self) -> Basis:
         basic = self._highs.getBasicVariables()[1]
         basis = Basis(np.zeros(len(self.program.variables), bool), np.zeros(len(basic), bool))
-        basis.columns[basic[basic >= 0]] = True
+        basis.columns[np.flatnonzero(self._held)[basic[basic >= 0]]] = True
         basis.rows[-1 - basic[basic < 0]] = True
         return basis
 
     def start_from(self, basis: Basis, primal: bool = False) -> None:
         """Set the basis, and whether to go on from it by the primal simplex method."""
         program, start = self.program, highspy.HighsBasis()
-        start.col_status = _places(basis.columns, program.lower, program.upper)
+        start.col_status = _places(
+            *(a[self._held] for a in (basis.columns, program.lower, program.upper))
+        )
         rows = _places(basis.rows, program.row_lower, program.row_upper)
         start.row_status = rows + [Place.kBasic] * (self._highs.getNumRow() - len(rows))
         # HiGHS mends an "alien" basis, as one is when an edit has dropped rows.
@@ -198,7 +215,7 @@ class LiveHighs(Session):
             return Answer("infeasible")
         if status == Status.kUnbounded:
             return Answer("unbounded")
-        point, duals = np.array(self._highs.getSolution().col_value), self._duals()
+        point, duals = self._point(), self._duals()
         objective = float(self.program.reward @ point + self.program.offset)
         return Answer("optimal", self.program.bound(duals, self.allowed), objective, point, duals)
 
@@ -206,6 +223,11 @@ class LiveHighs(Session):
         if self._running or len(self._highs.getSolution().row_dual) < len(self._row_units):
             return inf
         return self.program.bound(self._duals(), self.allowed)
+
+    def _point(self) -> np.ndarray:
+        point = np.zeros(len(self._held))
+        point[self._held] = self._highs.getSolution().col_value
+        return point
 
     def _duals(self) -> np.ndarray:
         duals = np.array(self._highs.getSolution().row_dual[: len(self._row_units)])
@@ -233,7 +255,7 @@ class LiveHighs(Session):
         if self._highs.getModelPresolveStatus() == highspy.HighsPresolveStatus.kNotPresolved:
             return False
         if status == Status.kOptimal and self._solver.warm_start:
-            earned = float(self.program.reward @ self._highs.getSolution().col_value)
+            earned = float(self.program.reward @ self._point())
             gap = self.bound_so_far() - self.program.offset - earned
             return self._solver.accuracy * max(abs(earned) / 10, self._unit) < gap < inf
         return status in (Status.kInfeasible, Status.kUnbounded, Status.kUnboundedOrInfeasible)

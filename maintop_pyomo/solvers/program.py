@@ -2,11 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.expression import ExpressionData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import (
+    LinearExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    SumExpression,
+)
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -156,20 +163,52 @@ def compile_model(model: pyo.ConcreteModel, watch: Watch = UNLIMITED) -> Program
 def compile_rows(
     constraints: list[Any], column_of: dict[int, int], watch: Watch = UNLIMITED
 ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
-    forms, lower, upper = [], [], []
+    variables: list[Any] = []
+    weights: list[float] = []
+    start, lower, upper = [0], [], []
     for constraint in constraints:
         watch.check()
         least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
-        form = generate_standard_repn(body, quadratic=False)
-        forms.append((form.linear_vars, form.linear_coefs))
-        lower.append(-np.inf if least is None else least - form.constant)
-        upper.append(np.inf if most is None else most - form.constant)
-    start = np.cumsum([0, *(len(weights) for _, weights in forms)], dtype=np.int32)
-    used = chain.from_iterable(variables for variables, _ in forms)
-    columns = np.fromiter(map(column_of.__getitem__, map(id, used)), np.int32, start[-1])
-    weights = np.fromiter(chain.from_iterable(weights for _, weights in forms), float, start[-1])
-    matrix = sparse.csr_array((weights, columns, start), shape=(len(forms), len(column_of)))
+        constant = 0.0
+        if not _read_plain_sums(body, variables, weights):
+            del variables[start[-1] :], weights[start[-1] :]
+            form = generate_standard_repn(body, quadratic=False)
+            variables += form.linear_vars
+            weights += form.linear_coefs
+            constant = form.constant
+        start.append(len(weights))
+        lower.append(-np.inf if least is None else least - constant)
+        upper.append(np.inf if most is None else most - constant)
+    columns = np.fromiter(map(column_of.__getitem__, map(id, variables)), np.int32, len(variables))
+    entries = np.array(weights, dtype=float), columns, np.array(start, dtype=np.int32)
+    matrix = sparse.csr_array(entries, shape=(len(constraints), len(column_of)))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
     return matrix, np.array(lower, dtype=float), np.array(upper, dtype=float)
+
+
+def _read_plain_sums(body: Any, variables: list[Any], weights: list[float], sign: int = 1) -> bool:
+    """Add the terms of sums of numbers times free variables; False at anything else.
+
+    Balance rows are such sums, and Pyomo's general walker takes three times as long over them.
+    """
+    if body.__class__ is LinearExpression:
+        for term in body.args:
+            weight, variable = (
+                term.args if term.__class__ is MonomialTermExpression else (1.0, term)
+            )
+            if weight.__class__ is not float or variable.__class__ is not VarData or variable.fixed:
+                return False
+            variables.append(variable)
+            weights.append(sign * weight)
+        return True
+    if body.__class__ is SumExpression:
+        return all(_read_plain_sums(part, variables, weights, sign) for part in body.args)
+    if body.__class__ is NegationExpression:
+        return _read_plain_sums(body.args[0], variables, weights, -sign)
+    return body.__class__ is ExpressionData and _read_plain_sums(
+        body.expr, variables, weights, sign
+    )
 
 
 def bounds_of(variables: list[Any]) -> tuple[np.ndarray, np.ndarray]:

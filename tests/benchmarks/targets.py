@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import maintop_pyomo as mt
+from maintop_pyomo.blocks import fleet
 from maintop_pyomo.solvers.program import compile_model
 from maintop_pyomo.studies.measurement import environment
 
@@ -123,7 +124,8 @@ def building():
         return sets
 
     def build(sets):
-        return compile_model(mt.concurrent_model(sets)).matrix.nnz
+        with fleet.building():
+            return compile_model(mt.concurrent_model(sets)).matrix.nnz
 
     build(generate(YFXX))
     titles = "Generate, s", "µs per nonzero", "Build and compile, s", "µs per nonzero"

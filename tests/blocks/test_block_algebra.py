@@ -6,9 +6,11 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from oracle import Oracle
+from pyomo.repn import generate_standard_repn
 from random_problems import random_problem
 
 import maintop_pyomo as mt
+from maintop_pyomo.solvers.program import compile_model
 
 MODELS = Path(__file__).parents[2] / "models"
 CLUB = mt.load(MODELS / "flying_club.toml")
@@ -124,3 +126,24 @@ def test_the_measures_match_the_oracle(seed):
         for (size, _, rate), mean in zip(oracle.groups, chances @ groups, strict=True):
             assert close(model.formations.groups[size], mean)
             assert close(model.formations.operations[size], mean * oracle.end_rate(size, rate))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_compiled_rows_are_those_that_pyomo_reads(seed):
+    def edit(block):
+        block.x = pyo.Var([0, 1], initialize=2)
+        block.x[1].fix()
+        block.weight = pyo.Param(initialize=3.0, mutable=True)
+        first, second = list(block.p.values())[:2]
+        block.twice = pyo.Constraint(expr=block.outflow[1] + block.outflow[1] <= block.inflow[1])
+        block.gone = pyo.Constraint(expr=block.outflow[1] == block.outflow[1] - block.x[0])
+        block.mixed = pyo.Constraint(expr=block.inflow[2] - (first + 2.0 * block.x[1]) <= 5)
+        block.other = pyo.Constraint(expr=1.5 * first + block.weight * second + 1 <= 4)
+
+    model = mt.bounding_model(mt.generate(random_problem(seed)), edit)
+    program = compile_model(model)
+    for n, row in enumerate(program.constraints):
+        form, expected = generate_standard_repn(row.body), np.zeros(len(program.variables))
+        expected[program.columns(form.linear_vars)] = form.linear_coefs
+        assert program.matrix[[n]].toarray()[0] == pytest.approx(expected, abs=1e-14)
+        assert program.row_upper[n] == pytest.approx(row.ub - form.constant)

@@ -170,7 +170,8 @@ def test_damaged_frame_gives_an_input_error(seed):
         value = rng.choice([rng.choice(odd), rng.choice(PIECES)])
         rows = frame.to_numpy().tolist()
         rng.choice(rows)[rng.randrange(frame.shape[1])] = value
-        frames = [pd.DataFrame(rows, columns=f.columns) if f is frame else f for f in frames]
+        damaged = pd.DataFrame(rows, columns=frame.columns, dtype=object)
+        frames = [damaged if f is frame else f for f in frames]
         try:
             Problem.from_frames(*frames, **problem.settings())
         except InputError:

@@ -40,7 +40,9 @@ def chromium(tmp_path):
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     if not program:
         pytest.skip("Chromium is not installed")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync", "--allow-file-access-from-files"]
+    flags = ["--headless", "--no-first-run", "--allow-file-access-from-files"]
+    unwanted = "gpu", "quic", "background-networking", "component-update", "sync"
+    flags += [f"--disable-{feature}" for feature in unwanted]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
 
     def run(flag, page):
