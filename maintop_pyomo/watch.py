@@ -1,5 +1,6 @@
 """The clock of one solve: its time limit, its progress messages and where the seconds went."""
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from math import inf
@@ -86,3 +87,15 @@ class Watch:
 
 UNLIMITED = Watch()
 """For work outside a solve, which has no limit to check."""
+
+
+@contextmanager
+def collection_paused() -> Iterator[None]:
+    """For work that makes millions of small objects and no garbage. Collecting doubles its time."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()

@@ -1,6 +1,5 @@
 """One fleet under one set of decisions: the part that every formulation is made of."""
 
-import gc
 import logging
 import threading
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ import pyomo.environ as pyo
 
 from ..generators.sets import Sets
 from ..generators.terms import Terms
+from ..watch import collection_paused
 from .balance import add_balance
 from .edits import Edit
 from .measures import add_measures, add_reward
@@ -29,21 +29,16 @@ def add_fleet(
 
 @contextmanager
 def building() -> Iterator[None]:
-    """Keep Pyomo's log off the screen, since every failure is raised, and pause garbage collection.
-
-    A model is millions of small objects and no garbage; collecting would double the time.
-    """
-    builder, was_collecting = threading.get_ident(), gc.isenabled()
+    """Keep Pyomo's log off the screen, since every failure is raised, and pause collection."""
+    builder = threading.get_ident()
     logger = logging.getLogger("pyomo.core")
 
     def from_elsewhere(record: logging.LogRecord) -> bool:
         return record.thread != builder
 
     logger.addFilter(from_elsewhere)
-    gc.disable()
     try:
-        yield
+        with collection_paused():
+            yield
     finally:
         logger.removeFilter(from_elsewhere)
-        if was_collecting:
-            gc.enable()

@@ -10,6 +10,7 @@ import pandas as pd
 from .. import limits, words
 from ..errors import LimitError
 from ..problem.schema import Problem
+from ..watch import collection_paused
 from .assignments import in_words
 from .decisions import Decisions
 from .network import Network
@@ -114,6 +115,7 @@ def structures(problem: Problem, listed: Sequence[Structure]) -> pd.DataFrame:
     return pd.DataFrame(table, index=pd.Index([s.number for s in listed], name="structure"))
 
 
+@collection_paused()
 def decisions(choices: Decisions, listed: Sequence[Structure]) -> pd.DataFrame:
     if sum(len(choices.allowed(structure)) for structure in listed) > 5 * limits.TABLE_STATES:
         raise LimitError(f"the decisions are past the limit of {5 * limits.TABLE_STATES:,} rows")

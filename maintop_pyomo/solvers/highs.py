@@ -11,7 +11,7 @@ from highspy import HighsBasisStatus as Place
 from highspy import HighsModelStatus as Status
 
 from ..errors import InputError, SolverError, suggestion
-from ..watch import Watch
+from ..watch import OutOfTime, Watch
 from .program import Program, compile_rows, unit_of
 from .session import Answer, Session, Solver
 
@@ -20,7 +20,14 @@ ALGORITHMS: dict[str, dict[str, Any]] = {
     "highs": {"solver": "simplex", "simplex_strategy": _DUAL},
     "highs-primal": {"solver": "simplex", "simplex_strategy": _PRIMAL},
     "highs-ipm": {"solver": "ipm"},
-    "highs-pdlp": {"solver": "pdlp", "kkt_tolerance": 1e-9},
+    # PDLP can stall short of this tolerance, and does so sooner on a presolved LP.
+    # HiGHS's newer "hipdlp" is often faster, but never ends on an infeasible one.
+    "highs-pdlp": {
+        "solver": "pdlp",
+        "kkt_tolerance": 1e-9,
+        "presolve": "off",
+        "pdlp_iteration_limit": 3_000_000,
+    },
 }
 _DEFAULTS = {
     "output_flag": False,
@@ -243,8 +250,9 @@ class LiveHighs(Session):
         for remedy in _REMEDIES if self._solver.warm_start and not limited else ():
             if status not in _VERDICTS:
                 status = self._run_afresh(remedy)
+        if status == Status.kTimeLimit:  # which is ours, though PDLP counts only whole seconds
+            raise OutOfTime
         if status not in (*_VERDICTS, Status.kUnboundedOrInfeasible):
-            self.watch.check()  # its own time limit is ours, and no failure
             raise SolverError(
                 f"HiGHS stopped without an answer: {self._highs.modelStatusToString(status)}"
             )

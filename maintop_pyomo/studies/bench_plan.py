@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..generators.network import Network
 from ..methods.options import METHODS, MODES, Options, check_choice
 from ..problem.bundled import example, examples
 from ..problem.formats import load
@@ -52,9 +53,9 @@ def _problems(source: Any, overrides: Mapping[str, Any]) -> Iterator[tuple[str, 
     elif Path(source).is_file() or source not in (*examples(), "suite"):
         yield Path(source).stem, load(source, overrides)
     else:
-        for name in examples():
-            if source in (name, name.partition("/")[0]):
-                yield name, example(name).with_values(overrides)
+        names = [name for name in examples() if source in (name, name.partition("/")[0])]
+        found = [(name, example(name).with_values(overrides)) for name in names]
+        yield from sorted(found, key=lambda pair: Network(pair[1]).states)
 
 
 def contenders(

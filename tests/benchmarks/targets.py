@@ -64,7 +64,11 @@ def large():
         ("`yfxx_open_specialties`", mt.example("yfxx_open_specialties"), "speed"),
         ("`wind_farm`", mt.example("wind_farm"), "normal"),
         ("Cross-training club, 38 machines", cross_training.with_values(machines=38), "speed"),
-        ("Formations club, 24 machines", formations.with_values(machines=24, budget=300), "speed"),
+        (
+            "Formations club, 24 machines, budget 300",
+            formations.with_values(machines=24, budget=300),
+            "speed",
+        ),
     ]
     table("Model", "Mode", "States", "Structures", "E(n₀)", "Seconds", "MB")
     for name, problem, mode in cases:

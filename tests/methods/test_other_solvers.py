@@ -123,3 +123,9 @@ def test_a_corrupted_answer_is_caught(method, error, monkeypatch):
     monkeypatch.setattr(LiveHighs, "solve", flattering)
     with pytest.raises(mt.SolverError, match="not accurate"):
         mt.solve(model("flying_club"), method)
+
+
+def test_pdlp_out_of_time_is_stopped_and_no_failure():
+    large = mt.example("yfxx").with_values(max_states=5000)
+    options = {"staff": {"generalist": 5}, "solver": "highs-pdlp", "time_limit": 1.9}
+    assert mt.solve(large, "separate", **options).status == "stopped"

@@ -70,11 +70,10 @@ def profile(runs: pd.DataFrame) -> Figure:
 def size(runs: pd.DataFrame) -> Figure:
     table = _contenders(runs)
     looks = _looks(table)
-    title = "Time against size, for the runs that finished"
+    title = "Time against size: the median of the models of each size that were solved"
     figure, ax = style.axes(title, "States", "Seconds", 4.2 + 0.1 * len(looks))
     for label, own in table.dropna(subset="finished").groupby("label", sort=False):
-        own = own.sort_values("states")
-        ax.plot(own["states"], own["finished"], **looks[str(label)])
+        ax.plot(own.groupby("states")["finished"].median(), **looks[str(label)])
     if table["finished"].notna().any():
         ax.set(xscale="log", yscale="log")
         for axis in (ax.xaxis, ax.yaxis):
