@@ -1,5 +1,6 @@
 """The commands that write models and LPs."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +9,7 @@ import typer
 import maintop_pyomo as mt
 
 from .. import words
+from ..errors import InputError
 from . import arguments as a
 from .running import command, print_json, working
 
@@ -37,10 +39,10 @@ def example(
             listing = "\n".join(f"{own:{width}}  {title}" for own, title in titles.items())
             return _wrote(as_json, {"examples": titles}, listing)
         paths = list(map(str, write_example(name, Path())))
-        use = f"MODEL --edit {paths[0]}" if paths[0].endswith(".py") else paths[0]
-        return _wrote(
-            as_json, {"paths": paths}, f"Wrote {', '.join(paths)}. Try: maintop solve {use}"
-        )
+        hint = f"Try: maintop solve {paths[0]}"
+        if paths[0].endswith(".py"):
+            hint = "Its first lines give a command that uses it."
+        return _wrote(as_json, {"paths": paths}, f"Wrote {', '.join(paths)}. {hint}")
 
 
 @app.command()
@@ -79,6 +81,7 @@ def generate(
 ) -> None:
     """Write a seeded random model that can be solved."""
     with command(as_json):
+        _check_is_generated(target)
         shape = {"density": density, "tightness": tightness, "spread": spread}
         with working():
             problem = mt.random_problem(seed, machines, tasks, max_states=max_states, **shape)
@@ -95,6 +98,16 @@ def generate(
             f"Wrote {target}: {words.counted(states, 'state')} and "
             f"{words.counted(structures, 'structure')}.",
         )
+
+
+def _check_is_generated(target: Path) -> None:
+    """Other commands take a model first, so naming one's own here is an easy slip."""
+    from ..studies.random_problems import TITLE
+
+    with suppress(InputError):
+        if not target.is_file() or mt.load(target).name.startswith(TITLE):
+            return
+    raise InputError(f"{target}: exists and is not a generated model; choose another name")
 
 
 @app.command()

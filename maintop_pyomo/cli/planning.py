@@ -23,9 +23,15 @@ def frontier(
         float | None,
         a.option("--target-sortie-rate", "R", "Find the least budget that gives this rate."),
     ] = None,
-    overall: Annotated[
-        bool, a.option("--overall", None, "Leave out each strategy's best, which is faster.")
-    ] = False,
+    by_strategy: Annotated[
+        bool | None,
+        a.option(
+            "--by-strategy/--overall",
+            None,
+            "Give each strategy's best too (the default, but for open specialties), or only the "
+            "best of all, which is faster.",
+        ),
+    ] = None,
     settings: a.Settings = None,
     method: a.Method = "auto",
     edit: a.EditFile = None,
@@ -43,8 +49,8 @@ def frontier(
             raise InputError("give either --budgets FROM:TO:STEP or --target-sortie-rate R")
         problem = a.problem(model, settings)
         if target is not None:
-            if overall or edit or idling or all_structures:
-                raise InputError("--overall, --edit, --idling and --all-structures need --budgets")
+            if by_strategy is not None or edit or idling or all_structures:
+                raise InputError("the options for strategies, edits and dominance need --budgets")
             destination.run(
                 lambda say: mt.least_budget(problem, target, method=method, progress=say)
             )
@@ -53,7 +59,7 @@ def frontier(
             lambda progress: mt.frontier(
                 problem,
                 a.values("--budgets", budgets or ""),
-                by_strategy=not overall,
+                by_strategy=not problem.open_specialties if by_strategy is None else by_strategy,
                 method=method,
                 edit=edit,
                 idling=idling,
@@ -135,7 +141,7 @@ def sweep(
                 )
             )
             if table["status"].isin(["failed", "stopped"]).any():
-                end(4, "error: not every point was solved")
+                end(4, "error: not every point was solved; see its status and message")
 
 
 @app.command()

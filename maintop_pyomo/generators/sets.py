@@ -169,6 +169,5 @@ def generate_within(
 
 def check_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
-        raise InputError(
-            f"expected a Problem, not a {type(problem).__name__}; read a file with load(path)"
-        )
+        hint = "pass its .problem" if hasattr(problem, "problem") else "read a file with load(path)"
+        raise InputError(f"expected a Problem, not a {type(problem).__name__}; {hint}")

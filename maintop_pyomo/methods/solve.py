@@ -6,10 +6,12 @@ from importlib import import_module
 from numbers import Real
 from typing import Any
 
+from .. import words
 from ..errors import InfeasibleError, InputError, Interrupted, LimitError
 from ..files import PathLike
 from ..generators.network import Network
 from ..generators.sets import Sets, generate_within
+from ..generators.structures import affordable
 from ..problem.schema import Problem
 from ..results.result import Result
 from ..watch import OutOfTime, Progress, Watch
@@ -17,6 +19,10 @@ from .options import Options
 from .run import Run
 
 _SECONDS_TO_WRAP_UP = 1.0
+ONLY_FULL_STAFFS = (
+    "Only staffs with no room for more people were judged. If the edit prices or limits the "
+    "staff, a smaller one may be better: use --all-structures, or all_structures=True."
+)
 
 
 def solve(
@@ -66,6 +72,10 @@ def solve(
     if not run.sets.candidates:
         run.notes.append("The time limit was reached while the structures were being listed.")
         return run.result("stopped")
+    if staff is None and edit is not None and not all_structures:
+        run.notes.append(ONLY_FULL_STAFFS)
+    if not affordable(run.sets.candidates[0].cost, problem.budget):
+        run.notes.append(f"This staff costs more than the budget of {words.money(problem.budget)}.")
     return complete(run)
 
 

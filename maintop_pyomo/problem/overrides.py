@@ -9,7 +9,7 @@ from .. import limits
 from ..errors import InputError, LimitError, suggestion
 
 # Setting one of these drops the other ways to say the same thing.
-_REPLACES = {
+REPLACES = {
     "rate": ("mean_time",),
     "mean_time": ("rate",),
     "failure_rate": ("mean_time_between_failures",),
@@ -89,7 +89,7 @@ def _assign(table: Any, parts: list[str], value: Any, path: tuple[str, ...]) -> 
                 raise InputError(f"{key}: {path[0]} has no {head!r}{suggestion(head, table)}")
             table[head] = {}
         if not rest and not holds_names and not _holds_numbers_by_name(path):
-            for twin in _REPLACES.get(head, ()):
+            for twin in REPLACES.get(head, ()):
                 table.pop(twin, None)
     else:
         raise InputError(f"{key}: {'.'.join(path)} is a single value, not a table")

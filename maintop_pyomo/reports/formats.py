@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..files import PathLike, write_text
 from ..results.csv_tables import csv_text
 from .markup import latex, markdown
-from .studies import study_json, study_of, study_view
+from .studies import needing_columns, study_json, study_of, study_view
 from .study_views import layout_in_words, staffs_in_words
 from .view import settings
 
@@ -44,4 +44,6 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
     """Write a study's table to a .csv, .json, .md or .tex file."""
     if (suffix := Path(path).suffix.lower()) not in WRITERS:
         raise InputError(f"{path}: the name must end in {', '.join(WRITERS)}")
-    write_text(path, WRITERS[suffix](table))
+    with needing_columns():
+        text = WRITERS[suffix](table)
+    write_text(path, text)

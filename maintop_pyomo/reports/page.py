@@ -94,7 +94,7 @@ def report(
         facts=_facts(problem),
         headline=result.headline(),
         summary=[*_runner_up(result), _greedy_loss(result, greedy)],
-        cautions=solve_views.reduction_notes(result),
+        cautions=[n for n in result.notes if "budget" in n] + solve_views.reduction_notes(result),
         sections=sections,
         method=f"{words.counted(result.states, 'state')}, solved by the {result.method} method",
         version=__version__,
@@ -169,7 +169,7 @@ def _frontier(
 def _usual_budgets(result: Result, steps: int) -> list[float]:
     """Round figures on both sides of the budget, or of what is spent if the budget is ample."""
     budget, spent = result.problem.budget, max(outcome.cost for outcome in result.outcomes)
-    centre = budget if spent <= budget <= 2 * spent else spent
+    centre = budget if 0 < budget <= 2 * spent else spent
     if centre == 0:
         return [budget]
     rough = centre * (0.6 if steps > 4 else 0.3) / steps

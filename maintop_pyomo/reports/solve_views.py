@@ -43,6 +43,8 @@ def structure_grid(result: Result, most: int | None) -> Grid:
         )
 
     def standing(outcome: Outcome) -> str:
+        if len(result.outcomes) == 1 and outcome.status == "optimal":
+            return "solved"
         if outcome == result.best:
             return "best" if result.status == "optimal" else "best so far"
         if outcome.number in result.strategy_winners:

@@ -1,6 +1,7 @@
 """The view and the JSON of any study's table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from math import isfinite
 from typing import Any
 
@@ -29,11 +30,18 @@ _STRUCTURE = ("staff", "cost", "strategy", "operating", "sortie_rate", "objectiv
 def study_of(table: Any) -> str:
     study = table.attrs.get("study") if isinstance(table, pd.DataFrame) else None
     if study not in _VIEWS:
-        raise InputError(
-            "expected the table of a study, such as frontier or bench, with its attrs; "
-            "rows may be left out of it, but not columns"
-        )
+        raise InputError("expected the table of a study, such as frontier or bench, with its attrs")
     return study
+
+
+@contextmanager
+def needing_columns() -> Iterator[None]:
+    try:
+        yield
+    except KeyError as error:
+        raise InputError(
+            f"the table lacks {error}; rows may be left out of a study's table, but not columns"
+        ) from None
 
 
 def study_view(table: pd.DataFrame) -> View:

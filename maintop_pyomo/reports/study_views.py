@@ -11,7 +11,12 @@ _STRATEGIES_SHOWN = 6
 
 
 def best_rows(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["best"]] if "best" in table else table
+    return table[table["best"]] if _has_the_best(table) else table
+
+
+def _has_the_best(table: pd.DataFrame) -> bool:
+    """Of a frontier by strategy: whether the user has kept the best row of each budget."""
+    return "best" in table and bool(table.groupby("budget")["best"].any().all())
 
 
 def strategy_names(table: pd.DataFrame) -> dict[int, str]:
@@ -27,13 +32,11 @@ def frontier_view(table: pd.DataFrame) -> View:
     changes = [words.money(budget) for budget in best["budget"][best["strategy_changes"]]]
     headline = "No structure is affordable and feasible at these budgets."
     if len(found):
-        ends = [f"{r.operating:.6f} at {words.money(r.budget)}" for r in found.itertuples()]
-        span = f"go from {ends[0]} to {ends[-1]}" if len(ends) > 1 else f"are {ends[0]}"
-        headline = f"The machines operating {span}. " + (
-            f"The best strategy changes at {'; '.join(changes)}."
-            if changes
-            else "One strategy is the best throughout."
-        )
+        ends = [f"{r.objective:.6f} at {words.money(r.budget)}" for r in found.itertuples()]
+        span = f"from {ends[0]} to {ends[-1]}" if len(ends) > 1 else ends[0]
+        headline = f"{'The edited objective' if edited else 'Machines operating'}: {span}."
+        if changes:
+            headline += f" The best strategy changes at {'; '.join(changes)}."
     strategies = [
         "-" if missing(row.strategy) else f"{'new: ' * row.strategy_changes}{row.strategy}"
         for row in best.itertuples()
@@ -43,7 +46,9 @@ def frontier_view(table: pd.DataFrame) -> View:
         *structure_columns(best, edited),
         Column("Strategy", strategies),
     ]
-    grids = [Grid("The best structure at each budget", columns, list(best["strategy_changes"]))]
+    of_all = "best" not in table or _has_the_best(table)
+    caption = f"The best structure{'' if of_all else ' of a strategy'} at each budget"
+    grids = [Grid(caption, columns, list(best["strategy_changes"]))]
     notes = list(table.attrs["notes"])
     if "best" in table and len(names := strategy_names(table)) > 1:
         shown = list(names)[:_STRATEGIES_SHOWN]
@@ -82,7 +87,7 @@ def staffs_in_words(by_size: list[dict[str, int]]) -> str:
 
 def dispersal_view(table: pd.DataFrame) -> View:
     last, headline = table.iloc[-1], "The fleet stays at one base, so there is nothing to compare."
-    if len(table) > 1:
+    if last["bases"] > 1:
         headline = f"At {last['bases']} bases, the same total budget " + (
             "cannot staff them all."
             if missing(last["loss"])
@@ -91,7 +96,7 @@ def dispersal_view(table: pd.DataFrame) -> View:
         if not missing(last["needed_budget"]):
             headline += (
                 f" Keeping the sortie rate takes {words.money(last['needed_budget'])}, "
-                f"against {words.money(table['needed_budget'].iloc[0])} at one base."
+                f"against {words.money(table.attrs['one_base_budget'])} at one base."
             )
     bases = text("Bases x machines", table["layout"], layout_in_words)
     equal_budget = [
@@ -110,7 +115,7 @@ def dispersal_view(table: pd.DataFrame) -> View:
     ]
     grids = [
         Grid(f"At a total budget of {words.money(table.attrs['budget'])}", equal_budget),
-        Grid(f"At a sortie rate of at least {table['sortie_rate'].iloc[0]:#.5g}", equal_rate),
+        Grid("At the sortie rate of one base, or better", equal_rate),
     ]
     return View(headline, grids, table.attrs["notes"])
 
@@ -139,10 +144,15 @@ def sensitivity_view(table: pd.DataFrame) -> View:
         by_person.append(figures("Step", people["step"], "d"))
         by_person.append(figures("Gain from a step", people["step_gain"], "+.6f"))
         notes.append("Where people work only in crews, head counts rise in steps of more than one.")
+    staff, operating = words.staff(table.attrs["staff"]), table.attrs["operating"]
+    headline = f"With {staff}, {operating:.6f} machines operate."
+    if len(rates):
+        headline += (
+            f" Of these rates they depend most on {rates.index[0]}: raising it by 1% changes them "
+            f"by {rates['elasticity'].iloc[0]:+.3g}%."
+        )
     return View(
-        f"With {words.staff(table.attrs['staff'])}, {table.attrs['operating']:.6f} machines "
-        f"operate. They depend most on {rates.index[0]}: raising it by 1% changes them by "
-        f"{rates['elasticity'].iloc[0]:+.3g}%.",
+        headline,
         [
             Grid("Machines operating, by rate", by_rate),
             Grid("Machines operating, by one more person", by_person),

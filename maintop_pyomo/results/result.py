@@ -171,10 +171,13 @@ class Result:
         )
 
     def _described(self, outcome: Outcome) -> str:
+        machines, operating = self.problem.machines, outcome.operating or 0
+        pace = f"at {outcome.sortie_rate:.5g} sorties per machine per day"
+        if not any(group.rate for group in self.problem.groups):  # they run until they fail
+            pace = f"an availability of {operating / machines:.2%}"
         text = (
             f"{words.staff(outcome.staff)} at a cost of {words.money(outcome.cost)}: "
-            f"{outcome.operating:.6f} of {words.counted(self.problem.machines, 'machine')} operate "
-            f"on average, at {outcome.sortie_rate:.5g} sorties per machine per day"
+            f"{operating:.6f} of {words.counted(machines, 'machine')} operate on average, {pace}"
         )
         text += f"; the edited objective is {outcome.objective:.7g}" if self.edited else ""
         return text + (" (approximate: the network is reduced)." if self.reduction else ".")

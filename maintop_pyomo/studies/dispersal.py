@@ -109,6 +109,7 @@ def dispersal(
 
     def table() -> pd.DataFrame:
         fleet = {"name": problem.name, "machines": problem.machines, "budget": problem.budget}
+        fleet["one_base_budget"] = rows[0]["needed_budget"]
         return study_table(
             rows, _COLUMNS, study="dispersal", **fleet, reduced=network.reduced, notes=notes
         )

@@ -32,7 +32,7 @@ def export(
 ) -> dict[str, Any]:
     """Write the concurrent LP, the bounding LP or, given ``staff``, the LP of that structure.
 
-    The suffix of ``path`` is .mps or .lp. Returns the ``path``, ``format``, ``formulation``,
+    The suffix of ``path`` is .mps or .lp. Returns the ``path``, ``file_format``, ``formulation``,
     ``rows``, ``columns`` and ``nonzeros`` of the file, its ``sense``, the ``objective_sign`` that
     turns its optimum into ours, the ``structures`` by number, and ``notes`` for its reader.
     """
@@ -69,7 +69,8 @@ def export(
     }
     return {
         "path": str(path),
-        "format": suffix[1:],
+        "format": 1,
+        "file_format": suffix[1:],
         "formulation": formulation,
         "rows": len(lp.rows),
         "columns": len(lp.columns),

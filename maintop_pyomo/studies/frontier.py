@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..generators.structures import Structure, candidates
 from ..methods.ledger import Ledger, Race
 from ..methods.options import Options
 from ..methods.run import Run
-from ..methods.solve import search
+from ..methods.solve import ONLY_FULL_STAFFS, search
 from ..problem.schema import Problem
 from ..watch import Progress, Watch
 from .common import POINT, REDUCED, listed, number, point, study_table
@@ -96,6 +97,13 @@ def frontier(
         return table()
     run = Run(Sets(network, structures, idling, watch), options)
     run.ledger, notes = ledger, run.notes
+    if edit is not None and not all_structures:
+        notes.append(ONLY_FULL_STAFFS)
+    if by_strategy and problem.cross_training and not all_structures:
+        notes.append(
+            "A strategy also has no value at a budget where each of its staffs has room for a "
+            "person of another specialty."
+        )
     try:
         if search(run) == "stopped":
             raise SolverError(run.notes[-1])
@@ -109,6 +117,11 @@ def _offers(
 ) -> tuple[list[Structure], Offers]:
     known: dict[tuple[tuple[str, int], ...], Structure] = {}
     strategies: dict[tuple[str, ...], int] = {}
+    # Under cross-training the numbers depend on what is affordable. Keep those that solve gives.
+    with suppress(InfeasibleError, LimitError):
+        if problem.cross_training:
+            own_budget = candidates(Network(problem), maximal=not all_structures)
+            strategies = {tuple(s.staff): s.strategy for s in own_budget}
     offers: Offers = {budget: [] for budget in budgets}
     for budget in budgets:
         watch.say(f"listing the structures at a budget of {words.money(budget)}")
@@ -118,7 +131,6 @@ def _offers(
         except InfeasibleError:
             continue
         for structure in found:
-            # Under cross-training, a strategy's number depends on which others are affordable.
             own = len(strategies) + 1 if problem.cross_training else structure.strategy
             strategy = strategies.setdefault(tuple(structure.staff), own)
             renumbered = replace(structure, number=len(known) + 1, strategy=strategy)

@@ -20,8 +20,8 @@ _SECONDS_TO_CONNECT = 10
 class Jobs:
     """Calls of one function, by fingerprint. Each returns a row with a ``status``.
 
-    A job that raises, or whose process dies, has the status ``failed``. Such a row is not kept in
-    the journal, so a rerun tries it again.
+    A job that raises, or whose process dies, has the status ``failed``. Rows whose status is
+    among the ``retried`` are not kept in the journal, so a rerun tries them again.
     """
 
     def __init__(
@@ -29,7 +29,9 @@ class Jobs:
         function: Callable[..., Row],
         arguments: Mapping[str, tuple[Any, ...]],
         journal: PathLike | None,
+        retried: tuple[str, ...] = ("failed",),
     ) -> None:
+        self._retried = retried
         self._function, self._arguments, self._journal = function, arguments, Journal(journal)
         self.rows = {key: self._journal.rows[key] for key in arguments if key in self._journal.rows}
         self.resumed = len(self.rows)
@@ -66,7 +68,7 @@ class Jobs:
         except Exception as error:
             row = {"status": "failed", "message": str(error) or type(error).__name__}
         self.rows[key] = row
-        if row["status"] != "failed":
+        if row["status"] not in self._retried:
             self._journal.add(key, row)
 
 

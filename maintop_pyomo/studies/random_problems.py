@@ -17,6 +17,7 @@ from ..generators.structures import UsefulStaff, cheapest_staff, payroll
 from ..problem.schema import Problem
 from .common import number, whole
 
+TITLE = "Random: seed"
 MOST_STATES = 1_000_000
 _FASTEST = 2.0
 _MOST_FAILING_TASKS = 12  # each doubles the stations
@@ -52,7 +53,7 @@ def random_problem(
     parts, specialties = _specialties(draw, list(table))
     problem = Problem.model_validate(
         {
-            "name": f"Random: seed {seed}, {machines} machines, {tasks} tasks",
+            "name": f"{TITLE} {seed}, {machines} machines, {tasks} tasks",
             "machines": min(machines, limits.MACHINES),
             "budget": 0,
             "operation": {"rate": 0.5},

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from math import log1p, sqrt
-from numbers import Integral, Real
+from numbers import Real
 from random import Random
 from typing import Any
 
@@ -15,6 +15,7 @@ from ..methods.options import check_choice
 from ..problem.schema import Problem
 from ..results.result import Result
 from ..watch import Progress
+from .common import whole
 from .simulation_dispatch import Dispatcher
 from .simulation_fleet import Fleet, Work
 from .simulation_subject import Subject, subject_of
@@ -62,8 +63,8 @@ def simulate(
     check_choice("policy", policy, POLICIES)
     check_choice("failures", failures, FAILURES)
     work, accumulating = _work(task_times, cv), failures == "accumulating"
-    seed, operations = _whole("seed", seed, 0), _whole("operations", operations, 1)
-    replications = _whole("replications", replications, 2)
+    seed, operations = whole("seed", seed, 0), whole("operations", operations, 1)
+    replications = whole("replications", replications, 2)
     say = progress or (lambda message: None)
     settings = {
         "policy": policy,
@@ -96,12 +97,6 @@ def simulate(
         subject.notes.append(f"Interrupted after {len(runs):,} of {replications:,} replications.")
         raise Interrupted(_table(subject, runs, settings)) from None
     return _table(subject, runs, settings)
-
-
-def _whole(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
 
 
 def _work(task_times: str, cv: Any) -> Work:

@@ -16,6 +16,7 @@ from ..generators.sets import check_problem
 from ..generators.structures import named_structure
 from ..methods.options import Options
 from ..methods.solve import checked_time_limit, solve
+from ..problem.overrides import REPLACES
 from ..problem.schema import Problem
 from ..watch import Progress
 from .common import POINT, check_count, listed, point, study_table
@@ -67,15 +68,18 @@ def sweep(
         "staff": staff,
         "idling": idling,
         "all_structures": all_structures,
-        "time_limit": checked_time_limit(time_limit),
     }
+    if staff is not None and "budget" in vary:
+        raise InputError("a named staff is judged whatever it costs, so the budget cannot vary")
+    # A finished point is the same under any time limit, so a rerun may raise it.
+    rest = {"edit": edit, "time_limit": checked_time_limit(time_limit)}
     problems, edited = [_at(problem, values) for values in grid], edit_fingerprint(edit)
     with suppress(InfeasibleError):  # which is for each point to say
         if staff is not None:
             named_structure(problems[0], staff)
     keys = [fingerprint("sweep", own.to_dict(), options, edited) for own in problems]
-    arguments = {k: (own, {**options, "edit": edit}) for k, own in zip(keys, problems, strict=True)}
-    jobs = Jobs(_solve_point, arguments, journal)
+    arguments = {k: (own, options | rest) for k, own in zip(keys, problems, strict=True)}
+    jobs = Jobs(_solve_point, arguments, journal, retried=("failed", "stopped"))
 
     def table() -> pd.DataFrame:
         rows = [jobs.rows[k] | at for k, at in zip(keys, grid, strict=True) if k in jobs.rows]
@@ -107,6 +111,11 @@ def sweep(
 def _grid(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
     if not isinstance(vary, Mapping) or not vary or not all(isinstance(k, str) for k in vary):
         raise InputError("vary: expected lists of values by key, such as {'machines': [2, 3]}")
+    for key in vary:
+        table, dot, last = key.rpartition(".")
+        for twin in REPLACES.get(last, ()):
+            if table + dot + twin in vary:
+                raise InputError(f"vary: {key} and {table + dot + twin} set the same thing")
     axes = [listed(key, values) for key, values in vary.items()]
     check_count("the points of the grid", prod(map(len, axes)))
     return [dict(zip(vary, values, strict=True)) for values in product(*axes)]

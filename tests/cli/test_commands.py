@@ -89,6 +89,7 @@ def test_convert_and_export(maintop):
     assert maintop("convert", CLUB, "club.xlsx --set budget=80").status == 0
     assert mt.load("club.xlsx") == mt.load(CLUB, {"budget": 80})
     assert maintop("export", CLUB, "club.mps --json").json["columns"] == 95
+    assert maintop("export", CLUB, "club.lp --json").json["format"] == 1
     assert "15 rows, 35 columns" in maintop("export", CLUB, "club.lp --formulation bounding").out
 
 
@@ -164,6 +165,7 @@ def test_names_are_not_markup(maintop, hostile):
         (f"simulate {CLUB} --cv 2", 2, "lognormal"),
         (f"report {CLUB} page.pdf", 2, ".html"),
         ("generate g.toml --density 2", 2, "density"),
+        (f"generate {CLUB}", 2, "not a generated model"),
         ("example yfx", 2, "did you mean 'yfxx'"),
         ("show models", 2, "result.json"),
     ],
@@ -202,3 +204,12 @@ def test_the_manual_names_every_command_and_option(maintop):
     for command in commands:
         options = re.findall(r"(?m)^  (--[\w-]+)", maintop(command, "--help").out)
         assert [word for word in (f"maintop {command}", *options) if word not in manual] == []
+
+
+def test_what_could_mislead_is_said(maintop):
+    assert "more than the budget of 100" in maintop("solve", CLUB, "--staff generalist=4").out
+    for command in ("solve", "frontier --budgets 100"):
+        priced = command, CLUB, "--edit models/edits/profit.py"
+        assert "a smaller one may be better" in maintop(*priced).out
+        assert "a smaller one may be better" not in maintop(*priced, "--all-structures").out
+    assert "an availability of 99" in maintop("solve models/wind_farm.toml --set machines=2").out

@@ -8,6 +8,7 @@ import pytest
 from edit_reference import CLUB, METHODS, SOLVERS
 
 import maintop_pyomo as mt
+from maintop_pyomo.methods.solve import ONLY_FULL_STAFFS
 
 HEAD = "import pyomo.environ as pyo\n\ndef edit(block):\n    block.x = pyo.Var(bounds=(0, 1))\n"
 FAULTS = {
@@ -167,7 +168,10 @@ def test_reusing_a_constraints_name_is_noted():
             block.cap = pyo.Constraint(expr=block.busy[y] <= block.headcount[y])
 
     notes = mt.solve(CLUB, "separate", edit=edit).notes
-    assert notes == ("The edit replaces the constraint cap with another of that name.",)
+    assert notes == (
+        ONLY_FULL_STAFFS,
+        "The edit replaces the constraint cap with another of that name.",
+    )
 
 
 def test_pyomo_is_left_as_it_was():

@@ -92,7 +92,10 @@ def test_a_binding_constraint_randomises_one_state(method):
     chances = result.policy["probability"]
     assert list(chances.groupby("state").sum()) == pytest.approx([1] * result.states)
     assert (chances < 1).sum() == 2
-    assert result.notes == ("The policy chooses at random in 1 of the states.",)
+    assert result.notes == (
+        "This staff costs more than the budget of 100.",
+        "The policy chooses at random in 1 of the states.",
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -37,7 +37,7 @@ def optimum(reader, info):
             return None
         assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         return info["objective_sign"] * highs.getObjectiveValue()
-    flag = "--lp" if info["format"] == "lp" else "--freemps"
+    flag = "--lp" if info["file_format"] == "lp" else "--freemps"
     command = ["glpsol", flag, path, "-w", out] if reader == "glpk" else ["cbc", path, "solve"]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert not re.search(r"(?i)warning|###|invalid|[1-9]\d* errors", log), log

@@ -95,3 +95,19 @@ def test_what_cannot_be_written(tmp_path):
         with pytest.raises(mt.InputError):
             attempt()
     assert not list(tmp_path.iterdir())
+
+
+def test_parts_of_tables(tmp_path):
+    def written(table):
+        mt.write_table(table, tmp_path / "part.md")
+        return (tmp_path / "part.md").read_text()
+
+    club = mt.example("flying_club")
+    assert "generalist" in written(mt.sensitivity(club).query("kind == 'person'"))
+    dispersed = mt.dispersal(club.with_values(machines=4, budget=200), [2])
+    assert "against 200 at one base" in written(dispersed.query("bases > 1"))
+    frontier = mt.frontier(club, [100, 160], by_strategy=True)
+    assert "0.815948" in written(frontier.query("strategy == 1"))
+    for show in (written, mt.plot):
+        with pytest.raises(mt.InputError, match="not columns"):
+            show(frontier[["budget", "operating"]])

@@ -138,3 +138,11 @@ def test_a_base_must_hold_a_formation():
     assert list(mt.dispersal(formations)["bases"]) == [1]
     with pytest.raises(mt.InputError, match="at least 2"):
         mt.dispersal(formations, [2])
+
+
+def test_cross_trained_strategies_keep_the_numbers_of_solve():
+    problem = model("flying_club_cross_training")
+    table = mt.frontier(problem, [70, 85, 100, 115], by_strategy=True).dropna(subset="strategy")
+    numbers = {(tuple(row.staff), row.strategy) for row in table.itertuples()}
+    assert {(tuple(o.staff), o.strategy) for o in mt.solve(problem).outcomes} <= numbers
+    assert len(numbers) == len({number for _, number in numbers})

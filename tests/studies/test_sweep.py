@@ -40,7 +40,12 @@ def test_a_rerun_does_only_what_is_new(tmp_path):
     assert_is_the_grid(table)
     assert sweep(CLUB, GRID)[0].equals(table)
     assert sweep(CLUB.with_values({"operation.rate": 0.6}), {"budget": [100]})[1] == 1
-    assert sweep(CLUB, {"budget": [100]}, staff={"generalist": 2})[1] == 1
+    assert sweep(CLUB, {"machines": [2]}, staff={"generalist": 2})[1] == 1
+    assert list(sweep(CLUB, {"budget": [100, 90]}, time_limit=1e-9)[0]["status"]) == [
+        "optimal",
+        "stopped",
+    ]
+    assert sweep(CLUB, {"budget": [100, 90]})[1] == 1
     edit = tmp_path / "edit.py"
     for factor in (2, 3):
         edit.write_text(f"def edit(block):\n    block.reward = {factor} * block.operating\n")
@@ -128,7 +133,9 @@ def test_another_file_is_not_taken_for_a_journal(tmp_path):
         ({"machines": range(1, 200), "budget": range(200)}, {}, "limit"),
         (GRID, {"workers": 0}, "workers"),
         (GRID, {"executor": "dask"}, "executor"),
-        (GRID, {"staff": {"generalst": 2}}, "did you mean 'generalist'"),
+        ({"machines": [2]}, {"staff": {"generalst": 2}}, "did you mean 'generalist'"),
+        (GRID, {"staff": {"generalist": 2}}, "budget cannot vary"),
+        ({"operation.rate": [1], "operation.mean_time": [2]}, {}, "the same thing"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(vary, options, message):

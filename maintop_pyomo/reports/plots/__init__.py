@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...files import PathLike
 from ...methods.options import check_choice
 from ...results.result import Result
-from ..studies import study_of
+from ..studies import needing_columns, study_of
 from . import benches, network, planning, style
 
 KINDS: dict[str, dict[str, Callable[[Any], Figure]]] = {
@@ -37,7 +37,7 @@ def plot(subject: Any, path: PathLike | None = None, *, kind: str | None = None)
     check_choice("kind", kind, tuple(kinds))
     if not len(subject.outcomes if is_result else subject):
         raise InputError("there is nothing to plot, since the table has no rows")
-    with style.applied():
+    with style.applied(), needing_columns():
         figure = kinds[kind](subject)
     if path is not None:
         style.save(figure, path)

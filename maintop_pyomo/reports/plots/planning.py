@@ -79,7 +79,7 @@ def frontier(table: pd.DataFrame) -> Figure:
         own, look = table[table["strategy"] == h], style.series(n)
         if "best" in table:
             ax.plot(own["budget"], own["objective"], color=look["color"], lw=1.1, **steps)
-        own, label = best_rows(own), f"{h}: {short(names[h])}"
+        own, label = best[best["strategy"] == h], f"{h}: {short(names[h])}"
         ax.plot(own["budget"], own["objective"], ls="none", zorder=4, label=label, **look)
     for budget in best["budget"][best["strategy_changes"]]:
         ax.axvline(budget, color=GREY, linestyle=":", lw=1.2, label="the best strategy changes")
@@ -159,7 +159,10 @@ def sweep(table: pd.DataFrame) -> Figure:
         own = own.sort_values(along) if numeric else own
         x = own[along] if numeric else [short(str(value), 20) for value in own[along]]
         named = label and len(groups) <= _MOST_LINES
-        ax.plot(x, own["objective"], label=short(str(label)) if named else None, **style.series(n))
+        label = short(str(label)) + " (none solved)" * bool(own["objective"].isna().all())
+        ax.plot(x, own["objective"], label=label if named else None, **style.series(n))
+    if table["objective"].isna().all():
+        ax.text(0.5, 0.5, "no point was solved", ha="center", transform=ax.transAxes)
     if pd.api.types.is_integer_dtype(table[along]):
         ax.xaxis.set_major_locator(MaxNLocator(7, integer=True))
     style.legend(figure, 3)
