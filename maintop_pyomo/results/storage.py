@@ -32,6 +32,8 @@ from .result import FORMAT, SUMMARY, Result
 from .solution import Solution
 
 MOST_STATES_IN_CSV = 50_000
+# The policy's codes depend on the order of these, which a tool that sorts JSON keys would lose.
+_ORDERED = ("tasks", "specialties")
 _PRICES = ("duals", "reduced_costs")
 _OUR_FILES = re.compile(
     r"policy-[0-9a-f]{16}\.npz|(structures|utilisation|tasks|policy|assignments"
@@ -58,6 +60,7 @@ def save(result: Result, folder: PathLike) -> None:
         contents[_array_name(arrays)] = arrays
     contents |= {f"{name}.csv": csv_text(table).encode() for name, table in tables.items()}
     summary = {**result.to_dict(), "problem": result.problem.to_dict(), "files": list(contents)}
+    summary["order"] = {table: list(getattr(result.problem, table)) for table in _ORDERED}
     contents["result.json"] = json.dumps(summary, indent=1, allow_nan=False).encode()
 
     earlier = set(_files_listed(folder))
@@ -154,7 +157,11 @@ def _packed(solution: Solution) -> bytes:
 
 
 def _unpacked(data: dict[str, Any], folder: Path) -> Result:
-    problem = Problem(**data["problem"])
+    stated = dict(data["problem"])
+    for table in _ORDERED:
+        if names := data.get("order", {}).get(table):
+            stated[table] = {name: stated[table][name] for name in names} | stated[table]
+    problem = Problem(**stated)
     outcomes = TypeAdapter(tuple[Outcome, ...]).validate_python(data["structures"])
     best = TypeAdapter(Outcome | None).validate_python(data["best"])
     summary = {key: data[key] for key in (*SUMMARY, "strategy_winners", "notes")}

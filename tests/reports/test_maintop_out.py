@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import known_values
 import pytest
 
 import maintop_pyomo as mt
@@ -136,9 +137,15 @@ def test_a_bound_on_an_edited_objective_is_not_one_on_machines():
     report = blocks(result)
     best = report["OPTIMAL SPECIALIZATION STRATEGY: 3"]
     assert best[1:] == [f"{OPERATING}: 0.8409", "Edited Objective: 84.0862"]
-    _, machines, objective, _ = report["Resource Structure: (2 0 0 2 0)"]
-    assert machines == f"{OPERATING}: not known"
-    assert float(re.fullmatch(r"Edited Objective: (\S+) \(or less\)", objective)[1]) >= 79.0046
+    # Which structures fall before they are solved depends on the solver's path.
+    cut_off = [outcome.number - 1 for outcome in result.outcomes if outcome.status == "bounded"]
+    assert cut_off
+    for g in cut_off:
+        staff = " ".join(map(str, known_values.CLUB_STAFFS[g]))
+        _, machines, objective, _ = report[f"Resource Structure: ({staff})"]
+        assert machines == f"{OPERATING}: not known"
+        bound = float(re.fullmatch(r"Edited Objective: (\S+) \(or less\)", objective)[1])
+        assert bound >= round(100 * known_values.CLUB[g], 4)
 
 
 def test_structures_that_an_edit_rules_out():

@@ -324,3 +324,11 @@ def test_saving_spares_the_users_files(folder, tmp_path):
     (folder / "mine.csv").touch()
     result.save(folder)
     assert (folder / "mine.csv").exists() and snapshot(own) == before
+
+
+def test_sorting_the_keys_of_the_json_changes_nothing(tmp_path):
+    result = mt.solve(model("flying_club_cross_training"))
+    result.save(tmp_path)
+    path = tmp_path / "result.json"
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
+    pd.testing.assert_frame_equal(mt.load_result(tmp_path).policy, result.policy)
