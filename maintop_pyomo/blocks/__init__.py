@@ -1,1 +1,1 @@
-"""The Pyomo algebra: the equations of the thesis, and the hook for edits."""
+"""The Pyomo algebra: the equations of the thesis, over the index sets."""

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pyomo.environ as pyo
 
+from ..edits.building import building
+from ..edits.edit import Edit, EditLike
 from ..generators.sets import Sets
 from ..generators.structures import Structure
 from ..generators.terms import Terms
-from .edits import Edit, EditLike
 from .exclusion import add_excluded_decisions
-from .fleet import add_fleet, building
+from .fleet import add_fleet
 from .sums import total
 
 

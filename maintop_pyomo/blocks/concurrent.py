@@ -2,10 +2,11 @@
 
 import pyomo.environ as pyo
 
+from ..edits.building import building
+from ..edits.edit import Edit, EditLike
+from ..edits.shares import scale_by_share
 from ..generators.sets import Sets
-from .edits import Edit, EditLike
-from .fleet import add_fleet, building
-from .shares import scale_by_share
+from .fleet import add_fleet
 from .sums import total
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
+from ..edits.lookups import Assignments, Headcounts, Undefined
 from ..generators.terms import Terms
 from .cross_training import add_cross_training
 from .formations import add_formations
-from .lookups import Assignments, Headcounts, Undefined
 from .sums import weighted
 
 

@@ -87,7 +87,7 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
 
 
 def problem(model: Path, settings: list[str] | None) -> "Problem":
-    from ..problem.formats import load
+    from ..files.formats import load
 
     return load(model, overrides(settings))
 

@@ -31,7 +31,7 @@ def example(
 ) -> None:
     """List the bundled models, or write one to this folder."""
     with command(as_json):
-        from ..problem.bundled import write_example
+        from ..files.bundled import write_example
 
         if name is None:
             titles = mt.examples()
@@ -102,7 +102,7 @@ def generate(
 
 def _check_is_generated(target: Path) -> None:
     """Other commands take a model first, so naming one's own here is an easy slip."""
-    from ..studies.random_problems import TITLE
+    from ..benchmarking.random_problems import TITLE
 
     with suppress(InputError):
         if not target.is_file() or mt.load(target).name.startswith(TITLE):

@@ -104,9 +104,9 @@ def resumable(
 
     Without a folder for the output it is in the working folder, named for the ``request``.
     """
+    from ..batches.jobs import dask_executor
+    from ..batches.journal import Journal, fingerprint
     from ..reports.terminal import say
-    from ..studies.jobs import dask_executor
-    from ..studies.journal import Journal, fingerprint
 
     name = f"{study}.journal" if folder else f"maintop-{study}-{fingerprint(request)[:8]}.journal"
     journal: Path | None = (folder or Path()) / name

@@ -202,7 +202,7 @@ def simulate(
 ) -> None:
     """Check the model by simulating machines and people."""
     with command(as_json):
-        from ..studies.simulation import OPERATIONS, REPLICATIONS
+        from ..simulation.replications import OPERATIONS, REPLICATIONS
 
         destination, problem = (
             Destination(as_json, form, output, figure),

@@ -7,8 +7,8 @@ import typer
 
 import maintop_pyomo as mt
 
+from ..atomic import write_text
 from ..errors import InfeasibleError, InputError, Interrupted
-from ..files import write_text
 from . import arguments as a
 from .output import check_figure, check_writable
 from .running import command, end, print_json, working

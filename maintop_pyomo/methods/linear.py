@@ -7,13 +7,14 @@ import pyomo.environ as pyo
 
 from .. import words
 from ..blocks.bounding import structure_model
-from ..blocks.edits import Edit
-from ..blocks.fleet import building
+from ..edits.building import building
+from ..edits.edit import Edit
 from ..errors import MaintopError, SolverError
 from ..generators.structures import Structure
+from ..solvers.choice import find_solver
 from ..solvers.conflicts import conflict, has_a_point
 from ..solvers.program import Program, compile_model
-from ..solvers.session import Answer, Session, find_solver
+from ..solvers.session import Answer, Session
 from .readout import read_solution
 from .run import Run
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..errors import InputError, suggestion
+from ..checks import check_choice
+from ..errors import InputError
 from ..generators.sets import Sets
 
 METHODS = ("sequential", "concurrent", "separate", "policy-iteration")
@@ -77,8 +78,3 @@ class Options:
             if lp is not None and lp.bounding_columns <= _QUICK_COLUMNS:
                 return "sequential", "the LP is small"
         return "policy-iteration", "the LP would be slow"
-
-
-def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"{name}: unknown choice {value!r}{suggestion(value, choices)}")

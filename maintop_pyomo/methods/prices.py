@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ..blocks.shares import limited
+from ..edits.shares import limited
 from ..solvers.program import Program
 from ..solvers.session import Answer
 

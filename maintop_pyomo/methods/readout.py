@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from ..blocks.edits import balance_edited
+from ..edits.edit import balance_edited
 from ..errors import SolverError
 from ..generators.states import ranges
 from ..generators.terms import Terms

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..blocks.bounding import bounding_model, edited_bounding_model
 from ..blocks.exclusion import exclude
-from ..blocks.fleet import building
+from ..edits.building import building
 from ..generators.structures import Structure
 from ..solvers.highs import Basis, LiveHighs
 from ..solvers.program import Program

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from importlib import import_module
-from numbers import Real
 from typing import Any
 
 from .. import words
-from ..errors import InfeasibleError, InputError, Interrupted, LimitError
-from ..files import PathLike
+from ..atomic import PathLike
+from ..checks import checked_time_limit
+from ..errors import InfeasibleError, Interrupted, LimitError
 from ..generators.network import Network
 from ..generators.sets import Sets, generate_within
 from ..generators.structures import affordable
@@ -91,13 +91,6 @@ def _sets_in_time(
         return generate_within(watch, problem, staff, idling, all_structures)
     except OutOfTime:
         return Sets(Network(problem), [], watch=watch)
-
-
-def checked_time_limit(seconds: Any) -> float | None:
-    is_number = isinstance(seconds, Real) and not isinstance(seconds, bool)
-    if seconds is not None and not (is_number and float(seconds) > 0):
-        raise InputError(f"the time limit must be a number of seconds above 0, not {seconds!r}")
-    return seconds
 
 
 def complete(run: Run, with_policy: bool = True) -> Result:

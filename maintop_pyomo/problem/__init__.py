@@ -1,1 +1,1 @@
-"""What the user states: frozen, validated data, its readers and writers, and the cost model."""
+"""What the user states: frozen, validated data, and the cost model. It knows no file."""

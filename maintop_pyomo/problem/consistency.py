@@ -2,18 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from graphlib import CycleError, TopologicalSorter
-from typing import TYPE_CHECKING
 
 from ..errors import suggestion
+from .keys import Keys
 from .messages import Place
-
-if TYPE_CHECKING:
-    from .schema import Problem
 
 Faults = Iterator[tuple[Place, str]]
 
 
-def faults(problem: "Problem") -> Faults:
+def faults(problem: Keys) -> Faults:
     yield from _prerequisites(problem)
     yield from _operation(problem)
     if problem.open_specialties is None:
@@ -23,13 +20,13 @@ def faults(problem: "Problem") -> Faults:
     yield from _costs(problem)
 
 
-def _undefined(problem: "Problem", place: Place, names: Iterable[str]) -> Faults:
+def _undefined(problem: Keys, place: Place, names: Iterable[str]) -> Faults:
     for name in names:
         if name not in problem.tasks:
             yield place, f"no task is named {name!r}{suggestion(name, problem.tasks)}"
 
 
-def _prerequisites(problem: "Problem") -> Faults:
+def _prerequisites(problem: Keys) -> Faults:
     for name, task in problem.tasks.items():
         yield from _undefined(problem, ("tasks", name, "after"), task.after)
     try:
@@ -39,7 +36,7 @@ def _prerequisites(problem: "Problem") -> Faults:
         yield ("tasks", cycle[0], "after"), f"prerequisites form a cycle: {' after '.join(cycle)}"
 
 
-def _operation(problem: "Problem") -> Faults:
+def _operation(problem: Keys) -> Faults:
     operation = problem.operation
     stoppable = any(task.stops_operation for task in problem.tasks.values())
     timed = [f for f in operation.formations if f.completion_rate is None]
@@ -67,7 +64,7 @@ def _operation(problem: "Problem") -> Faults:
         yield ("operation", "formations"), f"the shares add up to {total:g}, not 1"
 
 
-def _specialties(problem: "Problem") -> Faults:
+def _specialties(problem: Keys) -> Faults:
     if not problem.specialties:
         yield ("specialties",), "is missing; give [specialties] or [open_specialties]"
         return
@@ -91,7 +88,7 @@ def _specialties(problem: "Problem") -> Faults:
             yield ("tasks", name), "no one can do this task: no specialty lists it under tasks"
 
 
-def _open_specialties(problem: "Problem", task_costs: dict[str, float]) -> Faults:
+def _open_specialties(problem: Keys, task_costs: dict[str, float]) -> Faults:
     place = ("open_specialties",)
     if problem.specialties:
         yield place, "give [specialties] or [open_specialties], not both"
@@ -105,7 +102,7 @@ def _open_specialties(problem: "Problem", task_costs: dict[str, float]) -> Fault
             yield ("tasks", name), "'+' joins tasks in an open specialty's name; rename the task"
 
 
-def _costs(problem: "Problem") -> Faults:
+def _costs(problem: Keys) -> Faults:
     model = problem.cost_model
     trained = {
         name: specialty.training_days

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import limits
 from ..errors import InputError
 from .messages import InvalidProblem, OversizedProblem, Place, dotted
 from .overrides import overridden
-from .schema import Problem
 
 Origins = dict[Place, str]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Draft:
     data: dict[str, Any]
     origins: Callable[[], Origins]
 
-    def validated(self, overrides: Mapping[str, Any] | None = None) -> Problem:
+    def validated(self, kind: Callable[..., T], overrides: Mapping[str, Any] | None = None) -> T:
         overrides = overrides or {}
         try:
             data = overridden(self.data, overrides)
@@ -34,7 +34,7 @@ class Draft:
             ) from None
         try:
             _check_nesting(data, ())
-            return Problem(**data)
+            return kind(**data)
         except InvalidProblem as error:
             origins = self.origins()
             found = [self._origin(place, origins, overrides) for place, _ in error.faults]

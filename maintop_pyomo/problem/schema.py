@@ -2,33 +2,21 @@
 
 from collections.abc import Mapping
 from itertools import islice
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import model_validator
 
 from .. import limits
-from ..errors import suggestion
 from . import consistency
+from .keys import UNITS_PER_DAY, Keys
 from .messages import FAULTS_KEPT, InvalidProblem, OversizedProblem, past_limit
 from .overrides import overridden
-from .parts import CostModel, OpenSpecialties, Operation, Specialty, Table, Task
-from .values import Count, Flag, Frozen, FrozenDict, Name, Number
+from .parts import Specialty
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .frames import Frames
-
-FORMAT = 1
-UNITS_PER_DAY = {
-    "second": 86_400,
-    "minute": 1_440,
-    "hour": 24,
-    "day": 1,
-    "week": 1 / 7,
-    "month": 12 / 365,
-    "year": 1 / 365,
-}
+    from .tabular.frames import Frames
 
 
 class Group(NamedTuple):
@@ -39,36 +27,8 @@ class Group(NamedTuple):
     rate: float
 
 
-class Problem(Table):
+class Problem(Keys):
     """Frozen, validated data, with the keys of the model file (docs/model-file.md)."""
-
-    format: Count = FORMAT
-    name: Name = "Untitled"
-    machines: Annotated[Count, Field(ge=1)]
-    budget: Number
-    time_unit: Name = "hour"
-    max_states: Count = 0
-    cross_training: Flag = False
-    operation: Operation
-    tasks: Annotated[dict[Name, Task], Frozen]
-    specialties: Annotated[dict[Name, Specialty], Frozen] = FrozenDict()
-    open_specialties: OpenSpecialties | None = None
-    cost_model: CostModel | None = None
-
-    @field_validator("format")
-    @classmethod
-    def _known_format(cls, number: int) -> int:
-        if number != FORMAT:
-            raise ValueError(f"this release reads format {FORMAT}, not {number}")
-        return number
-
-    @field_validator("time_unit")
-    @classmethod
-    def _known_unit(cls, text: str) -> str:
-        unit = text.lower().removesuffix("s")
-        if unit not in UNITS_PER_DAY:
-            raise ValueError(f"unknown unit {text!r}{suggestion(text, UNITS_PER_DAY)}")
-        return unit
 
     @model_validator(mode="before")
     @classmethod
@@ -101,13 +61,13 @@ class Problem(Table):
         cls, tasks: "pd.DataFrame", specialties: "pd.DataFrame | None" = None, **settings: Any
     ) -> "Problem":
         """A problem from tables with a row per name, and the other keys of the model file."""
-        from .frames import read
+        from .tabular.frames import read
 
-        return read(tasks, specialties).validated(settings)
+        return read(tasks, specialties).validated(Problem, settings)
 
     def to_frames(self) -> "Frames":
         """The tasks and the specialties (None if they are open), indexed by name."""
-        from .frames import write
+        from .tabular.frames import write
 
         return write(self)
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..atomic import PathLike, write_text
 from ..errors import InputError
-from ..files import PathLike, write_text
 from ..results.csv_tables import csv_text
 from .markup import latex, markdown
 from .studies import needing_columns, study_json, study_of, study_view

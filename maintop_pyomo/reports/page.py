@@ -14,16 +14,16 @@ import pandas as pd
 from markupsafe import Markup
 
 from .. import __version__, words
+from ..atomic import PathLike, write_text
 from ..errors import InputError, LimitError, SolverError
-from ..files import PathLike, write_text
 from ..generators.sets import generate
 from ..methods.solve import solve
+from ..planning.frontier import frontier
+from ..planning.greedy import Greedy, against_greedy
+from ..planning.sensitivity import sensitivity
 from ..problem.schema import Problem
 from ..results.result import Result
-from ..studies.common import REDUCED
-from ..studies.frontier import frontier
-from ..studies.greedy import Greedy, against_greedy
-from ..studies.sensitivity import sensitivity
+from ..results.study_tables import REDUCED
 from ..watch import Progress
 from . import solve_views
 from .plots import plot

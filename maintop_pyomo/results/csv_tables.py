@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from .. import words
-from ..files import spreadsheet_text
+from ..atomic import spreadsheet_text
 
 
 def csv_text(table: pd.DataFrame) -> str:

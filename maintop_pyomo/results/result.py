@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__, limits, words
+from ..atomic import PathLike
 from ..errors import InputError, LimitError
-from ..files import PathLike
 from ..problem.schema import Problem
+from . import saving
 from .outcome import Outcome
 from .solution import Machines, Solution
 
 FORMAT = 1
+MOST_STATES_IN_CSV = 50_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -145,9 +147,17 @@ class Result:
 
     def save(self, folder: PathLike) -> None:
         """Write result.json and CSV tables to a folder, which ``load_result`` reads back."""
-        from .storage import save
-
-        save(self, folder)
+        tables = {"structures": self.structures}
+        if self._solution is not None:
+            tables |= {"utilisation": self.utilisation, "tasks": self.tasks}
+            if self.states <= MOST_STATES_IN_CSV:
+                names = ("policy", "assignments", "state_probabilities")
+                tables |= {name: getattr(self, name) for name in names}
+            else:
+                tables["likeliest"] = self.likeliest(1_000)
+            prices = {name: getattr(self._solution, name) for name in saving.PRICES}
+            tables |= {name: table for name, table in prices.items() if table is not None}
+        saving.save(folder, self.problem, self.to_dict(), tables, self._solution)
 
     def __repr__(self) -> str:
         return f"<Result by {self.method}: {self.headline()}>"

@@ -64,12 +64,3 @@ class Solver(ABC):
 
     @abstractmethod
     def version(self) -> str: ...
-
-
-def find_solver(name: str, options: Mapping[str, Any] | None = None) -> Solver:
-    """HiGHS under one of its names here, or any solver that Pyomo knows. Refuses bad options."""
-    from . import highs, other
-
-    if name in highs.ALGORITHMS:
-        return highs.solver(name, options or {})
-    return other.solver(name, options or {})

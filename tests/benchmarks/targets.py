@@ -13,9 +13,9 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import maintop_pyomo as mt
-from maintop_pyomo.blocks import fleet
+from maintop_pyomo.benchmarking.measurement import environment
+from maintop_pyomo.edits.building import building
 from maintop_pyomo.solvers.program import compile_model
-from maintop_pyomo.studies.measurement import environment
 
 REPEATS = 3
 YFXX = mt.example("yfxx")
@@ -128,7 +128,7 @@ def building():
         return sets
 
     def build(sets):
-        with fleet.building():
+        with building():
             return compile_model(mt.concurrent_model(sets)).matrix.nnz
 
     build(generate(YFXX))

@@ -12,7 +12,7 @@ from edit_cases import CASES, values_of
 from edit_reference import CLUB, MODELS, SOLVERS, Reference
 
 import maintop_pyomo as mt
-from maintop_pyomo.studies.export import export
+from maintop_pyomo.solvers.export import export
 
 FORMATS = pytest.mark.parametrize("suffix", ["mps", "lp"])
 READERS = pytest.mark.parametrize("reader", SOLVERS)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from maintop_pyomo.errors import InputError
-from maintop_pyomo.problem.formats import load
+from maintop_pyomo.files.formats import load
 from maintop_pyomo.problem.schema import Problem
 
 MODELS = Path(__file__).parents[2] / "models"

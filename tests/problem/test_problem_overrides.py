@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from maintop_pyomo.errors import InputError
-from maintop_pyomo.problem.formats import load
+from maintop_pyomo.files.formats import load
 from maintop_pyomo.problem.overrides import parse_settings
 
 MODELS = Path(__file__).parents[2] / "models"

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from maintop_pyomo.errors import InputError
-from maintop_pyomo.problem import tables
-from maintop_pyomo.problem.cells import quoted
-from maintop_pyomo.problem.formats import load, save
+from maintop_pyomo.files.formats import load, save
 from maintop_pyomo.problem.schema import Problem
+from maintop_pyomo.problem.tabular import tables
+from maintop_pyomo.problem.tabular.cells import quoted
 
 SEEDS = range(4)
 PIECES = [
@@ -89,7 +89,7 @@ def write(problem, folder, kind, rng):
     used = [table for table in tables.COLUMNS if getattr(problem, table)]
     for table in used:
         with (folder / f"{table}.csv").open("w", encoding="utf-8", newline="") as file:
-            for name, *rest in tables.write(problem, table):
+            for name, *rest in tables.write(getattr(problem, table), table):
                 csv.writer(file).writerow([quoted(name) if name[0] == "#" else name, *rest])
     sections = re.split(r"\n(?=\[)", (folder / "a.toml").read_text("utf-8"))
     lines = [f'{table} = "{table}.csv"' for table in used]

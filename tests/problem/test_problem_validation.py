@@ -10,7 +10,7 @@ import pytest
 
 from maintop_pyomo import limits
 from maintop_pyomo.errors import InputError, LimitError
-from maintop_pyomo.problem.formats import load
+from maintop_pyomo.files.formats import load
 from maintop_pyomo.problem.parts import Task
 from maintop_pyomo.problem.schema import Problem
 

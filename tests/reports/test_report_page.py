@@ -14,7 +14,7 @@ from oracle import Oracle
 from random_problems import random_problem
 
 import maintop_pyomo as mt
-from maintop_pyomo.studies.greedy import against_greedy
+from maintop_pyomo.planning.greedy import against_greedy
 
 SECTIONS = [
     "Structures by cost and performance", "The network", "The frontier", "Utilisation",

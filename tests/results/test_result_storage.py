@@ -19,7 +19,6 @@ from pytest import approx
 from random_problems import random_problem
 
 import maintop_pyomo as mt
-from maintop_pyomo.results import storage
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 FORMAT_1_RANDOMISED = FORMAT_1.with_name("format_1_randomised")
@@ -90,7 +89,7 @@ def test_a_round_trip_of_unusual_results(tmp_path):
 
 
 def test_a_large_policy_is_saved_whole_but_listed_in_part(tmp_path, monkeypatch):
-    monkeypatch.setattr(storage, "MOST_STATES_IN_CSV", 10)
+    monkeypatch.setattr("maintop_pyomo.results.result.MOST_STATES_IN_CSV", 10)
     assert_round_trip(mt.solve(model("flying_club")), tmp_path)
     assert "likeliest.csv" in snapshot(tmp_path) and "policy.csv" not in snapshot(tmp_path)
 

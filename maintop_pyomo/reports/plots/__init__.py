@@ -5,9 +5,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from ...atomic import PathLike
+from ...checks import check_choice
 from ...errors import InputError
-from ...files import PathLike
-from ...methods.options import check_choice
 from ...results.result import Result
 from ..studies import needing_columns, study_of
 from . import benches, network, planning, style

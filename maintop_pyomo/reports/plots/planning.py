@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ... import words
 from ...results.result import Result
-from ...studies.common import REDUCED
+from ...results.study_tables import REDUCED
 from ..study_views import best_rows, layout_in_words, rates_by_weight, strategy_names
 from ..view import settings
 from . import style

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ... import words
+from ...atomic import PathLike, replacing
 from ...errors import InputError
-from ...files import PathLike, replacing
 
 # The colours of Okabe and Ito, which stay distinct under colour blindness, less their yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

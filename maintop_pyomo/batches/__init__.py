@@ -1,0 +1,1 @@
+"""Running many independent jobs: workers, executors and journals."""

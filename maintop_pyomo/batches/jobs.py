@@ -1,0 +1,98 @@
+"""Running independent jobs on any executor, for sweeps and benches."""
+
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor, Future, as_completed
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..atomic import PathLike
+from ..checks import whole
+from ..errors import InputError
+from ..watch import Progress
+from .journal import Journal
+from .workers import LocalProcesses
+
+Row = dict[str, Any]
+_SECONDS_TO_CONNECT = 10
+
+
+class Jobs:
+    """Calls of one function, by fingerprint. Each returns a row with a ``status``.
+
+    A job that raises, or whose process dies, has the status ``failed``. Rows whose status is
+    among the ``retried`` are not kept in the journal, so a rerun tries them again.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Row],
+        arguments: Mapping[str, tuple[Any, ...]],
+        journal: PathLike | None,
+        retried: tuple[str, ...] = ("failed",),
+    ) -> None:
+        self._retried = retried
+        self._function, self._arguments, self._journal = function, arguments, Journal(journal)
+        self.rows = {key: self._journal.rows[key] for key in arguments if key in self._journal.rows}
+        self.resumed = len(self.rows)
+
+    def run(
+        self, executor: Executor | None, workers: int | None, usual: int, progress: Progress | None
+    ) -> None:
+        """Without an executor, use so many local ``workers``, or else the ``usual`` number."""
+        if executor is not None and workers is not None:
+            raise InputError("workers counts local processes, so it cannot go with an executor")
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise InputError(f"executor: expected a concurrent.futures executor, not {executor!r}")
+        count = usual if workers is None else whole("workers", workers, 1)
+        waiting = [key for key in self._arguments if key not in self.rows]
+        pool = executor or LocalProcesses(max(min(count, len(waiting)), 1))
+        say = progress or (lambda message: None)
+        futures: dict[Future[Row], str] = {}
+        try:
+            say(f"{len(self.rows):,} of {len(self._arguments):,} done")
+            for key in waiting:
+                futures[pool.submit(self._function, *self._arguments[key])] = key
+            for future in as_completed(futures):
+                self._collect(futures[future], future)
+                say(f"{len(self.rows):,} of {len(self._arguments):,} done")
+        finally:
+            for future in futures:
+                future.cancel()
+            if executor is None:
+                pool.shutdown(cancel_futures=True)
+
+    def _collect(self, key: str, future: Future[Row]) -> None:
+        try:
+            row = future.result()
+        except Exception as error:
+            row = {"status": "failed", "message": str(error) or type(error).__name__}
+        self.rows[key] = row
+        if row["status"] not in self._retried:
+            self._journal.add(key, row)
+
+
+def portable_edit(edit: Any) -> Any:
+    """An edit that has been checked, in a form that does not depend on the working folder."""
+    if edit is None:
+        return None
+    from ..edits.edit import Edit
+
+    Edit.of(edit)
+    return edit if callable(edit) else str(Path(edit).resolve())
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask; install it with: pip install 'dask[distributed]'"
+        ) from None
+    try:
+        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)

@@ -1,0 +1,149 @@
+"""Comparing methods and solvers. docs/bench.md has the protocol."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from statistics import median
+from typing import Any
+
+import pandas as pd
+
+from ..atomic import PathLike
+from ..batches.jobs import Jobs, Row, portable_edit
+from ..batches.journal import edit_fingerprint, fingerprint
+from ..checks import check_count, checked_time_limit, whole
+from ..errors import InputError, Interrupted
+from ..results.study_tables import study_table
+from ..watch import Progress
+from .measurement import environment, measure
+from .plan import contenders, named_models
+
+TIME_LIMIT = 60.0
+_COLUMNS = {
+    "model": str,
+    "method": str,
+    "mode": str,
+    "solver": object,
+    "options": object,
+    "repeat": int,
+    "status": str,
+    "objective": float,
+    "upper_bound": float,
+    "agrees": "boolean",
+    "staff": object,
+    **dict.fromkeys(("iterations", "pivots", "states", "structures"), "Int64"),
+    **dict.fromkeys(("rows", "columns", "nonzeros"), "Int64"),
+    "seconds": float,
+    **{f"{phase}_seconds": float for phase in ("generate", "build", "solve", "guidance")},
+    "peak_memory": "Int64",
+    "message": object,
+}
+
+
+class Disagreement(UserWarning):
+    """Runs of one model gave different answers."""
+
+
+def bench(
+    models: Any,
+    *,
+    methods: Iterable[str] | None = None,
+    modes: Iterable[str] | None = None,
+    solvers: Iterable[str | tuple[str, Mapping[str, Any]]] | None = None,
+    solver_options: Mapping[str, Any] | Iterable[Mapping[str, Any]] | None = None,
+    repeats: int = 1,
+    time_limit: float = TIME_LIMIT,
+    edit: Any = None,
+    overrides: Mapping[str, Any] | None = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    journal: PathLike | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """A row for each model, method, mode, solver, set of solver options and repeat.
+
+    ``models``: problems, files, names of examples or ``"suite"``, in a list or by label.
+    ``methods``: those of ``solve``, and also sequential-plain and sequential-row.
+    ``solvers``: names, or pairs of a name and options that are for that solver alone.
+    ``solver_options``: one set of options, or a list of sets to try with every solver.
+    ``time_limit``: seconds for each run. ``overrides``: dotted keys to set in every model.
+    ``executor``, ``workers``, ``journal``: as in ``sweep``, but one run at a time by default.
+
+    A figure that a run did not give is missing. Objectives that disagree raise a warning, and
+    have ``agrees`` false. Ctrl-C raises Interrupted, whose ``result`` has the finished rows.
+    """
+    if checked_time_limit(time_limit) is None or time_limit > 1e7:
+        raise InputError("a bench needs a time limit for each run, of at most 1e7 seconds")
+    problems, edit = named_models(models, overrides), portable_edit(edit)
+    field = contenders(methods, modes, solvers, solver_options, edit)
+    check_count("the runs", whole("repeats", repeats, 1) * len(problems) * len(field))
+    here, edited = environment(), edit_fingerprint(edit)
+    plan, arguments = {}, {}
+    # Repeats are the outer loop, so that a slow spell of the machine falls on all contenders alike.
+    for repeat in range(1, repeats + 1):
+        for label, problem in problems.items():
+            for contender in field:
+                options = contender.options | {"time_limit": time_limit}
+                inputs = problem.to_dict(), options, edited, contender.version, here
+                key = fingerprint("bench", label, repeat, *inputs)
+                plan[key] = {"model": label, **contender.labels, "repeat": repeat}
+                plan[key]["accuracy"] = contender.accuracy
+                arguments[key] = problem, options | {"edit": edit}
+    jobs = Jobs(measure, arguments, journal)
+
+    def table() -> pd.DataFrame:
+        rows = [jobs.rows[key] | labels for key, labels in plan.items() if key in jobs.rows]
+        environments = [row["environment"] for row in rows if "environment" in row]
+        disagreements = [
+            message
+            for label in problems
+            if (message := _compare([row for row in rows if row["model"] == label]))
+        ]
+        for message in disagreements:
+            warnings.warn(message, Disagreement, stacklevel=3)
+        return study_table(
+            rows,
+            _COLUMNS,
+            study="bench",
+            time_limit=float(time_limit),
+            repeats=repeats,
+            environments=list({str(own): own for own in environments}.values()),
+            solvers={c.labels["solver"]: c.version for c in field if c.version},
+            disagreements=disagreements,
+            planned=len(plan),
+            resumed=jobs.resumed,
+            notes=["Runs shared the machine, which slows them."] * ((workers or 1) > 1),
+        )
+
+    try:
+        jobs.run(executor, workers, 1, progress)
+    except KeyboardInterrupt:
+        raise Interrupted(table()) from None
+    return table()
+
+
+def _compare(rows: list[Row]) -> str | None:
+    """Set ``agrees`` in the rows of one model, against their median, and describe the others."""
+    objectives = [row["objective"] for row in rows if row["status"] == "optimal"]
+    if not objectives:
+        return None
+    usual = median(objectives)
+    for row in rows:
+        slack = row["accuracy"] * max(abs(usual), 1)
+        if row["status"] == "optimal":
+            row["agrees"] = abs(row["objective"] - usual) <= slack
+        elif row["status"] == "infeasible":
+            row["agrees"] = False
+        elif row.get("upper_bound") is not None:
+            row["agrees"] = row["upper_bound"] >= usual - slack
+    odd = dict.fromkeys(
+        f"{row['method']} {row['mode']}{' on ' + row['solver'] if row['solver'] else ''} gives "
+        + (f"{row['objective']:.10g}" if row["status"] == "optimal" else row["status"])
+        for row in rows
+        if row.get("agrees") is False
+    )
+    if not odd:
+        return None
+    return f"OBJECTIVES DISAGREE on {rows[0]['model']}: the median is {usual:.10g}, but " + (
+        "; ".join(odd)
+    )

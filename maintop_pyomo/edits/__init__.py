@@ -1,0 +1,1 @@
+"""Running a user's edit: what it may read, its checks, its scaling by share, its messages."""

@@ -1,0 +1,25 @@
+"""The conditions under which Pyomo models are built and edited."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..watch import collection_paused
+
+
+@contextmanager
+def building() -> Iterator[None]:
+    """Keep Pyomo's log off the screen, since every failure is raised, and pause collection."""
+    builder = threading.get_ident()
+    logger = logging.getLogger("pyomo.core")
+
+    def from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != builder
+
+    logger.addFilter(from_elsewhere)
+    try:
+        with collection_paused():
+            yield
+    finally:
+        logger.removeFilter(from_elsewhere)

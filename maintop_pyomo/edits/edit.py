@@ -1,0 +1,154 @@
+"""Running a user's edit on a block, and saying where it went wrong."""
+
+import inspect
+import logging
+import re
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ..errors import InputError, suggestion
+from ..files.contents import read_bytes
+from ..watch import OutOfTime
+from .idioms import idioms_allowed
+from .lines import locate
+from .rules import Rules, gist
+
+EditLike = Callable[[Any], object] | str | PathLike
+_REPLACED = re.compile(
+    r"Implicitly replacing the Component attribute (\S+) \(type=\S+ \S+Constraint"
+)
+
+
+class Edit:
+    """A function of one block, which knows where it was written."""
+
+    def __init__(self, function: Callable[[Any], object]) -> None:
+        self._function = function
+        inner: Any = inspect.unwrap(function.func if isinstance(function, partial) else function)
+        self._code = getattr(inner, "__code__", None) or getattr(
+            type(inner).__call__, "__code__", None
+        )
+        self.notes: list[str] = []
+        """What Pyomo would have warned of."""
+
+    def __call__(self, block: pyo.Block) -> object:
+        return self._function(block)
+
+    @classmethod
+    def of(cls, edit: EditLike | None) -> "Edit | None":
+        if edit is None or isinstance(edit, Edit):
+            return edit
+        if isinstance(edit, str | PathLike):
+            return cls(_function_in(Path(edit)))
+        if not callable(edit):
+            raise InputError(f"edit: expected a function of a block, or a file, not {edit!r}")
+        return cls(edit)
+
+    def apply(self, block: pyo.Block) -> None:
+        rules = Rules(block)
+        try:
+            with idioms_allowed(), self._noting_replacements():
+                returned = self(block)
+        except (OutOfTime, MemoryError):
+            raise
+        except (Exception, SystemExit) as error:
+            file = self._code.co_filename if self._code else ""
+            raise _failure(error, file, self.where(), _hint(error, block)) from None
+        for name, cause, call in rules.faults(returned):
+            raise InputError(f"{self.where(name, call)}: {cause}")
+        block._balance_edited = rules.balance_edited()
+        # A fixed variable would drop out of the matrix, and out of the warm start with it.
+        for p in block.p.values():
+            if p.fixed:
+                p.unfix()
+                p.bounds = p.value, p.value
+
+    def fault(self, name: str, cause: str) -> InputError:
+        return InputError(f"{self.where(name)}: {cause}")
+
+    def where(self, name: str = "", call: str = "") -> str:
+        return "edit" if self._code is None else locate(self._code, name, call)
+
+    @contextmanager
+    def _noting_replacements(self) -> Iterator[None]:
+        """Reusing a constraint's name drops the first, and Pyomo's own warning is not shown."""
+        logger, editor = logging.getLogger("pyomo.core"), threading.get_ident()
+
+        def listen(record: logging.LogRecord) -> bool:
+            found = record.thread == editor and _REPLACED.search(record.getMessage())
+            if found:
+                note = f"The edit replaces the constraint {found[1]} with another of that name."
+                self.notes += [] if note in self.notes else [note]
+            return True
+
+        logger.filters.insert(0, listen)
+        try:
+            yield
+        finally:
+            logger.removeFilter(listen)
+
+
+def balance_edited(block: pyo.Block) -> bool:
+    """Whether an edit changed the flows, so that ``p`` need not be any policy's probabilities."""
+    return getattr(block, "_balance_edited", False)
+
+
+def _function_in(path: Path) -> Callable[[Any], object]:
+    source = read_bytes(path)
+    module = ModuleType(f"maintop_edit_{id(source)}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    try:
+        exec(compile(source, str(path), "exec"), module.__dict__)
+    except (Exception, SystemExit) as error:
+        raise _failure(error, str(path), str(path)) from None
+    finally:
+        del sys.modules[module.__name__]
+    if not callable(function := getattr(module, "edit", None)):
+        raise InputError(f"{path}: has no function named edit; write def edit(block): ...")
+    return function
+
+
+def _failure(error: BaseException, file: str, fallback: str, hint: str = "") -> InputError:
+    lines = [
+        frame.lineno
+        for frame in traceback.extract_tb(error.__traceback__)
+        if frame.filename == file
+    ]
+    if isinstance(error, SyntaxError) and error.filename == file:
+        return InputError(f"{file}, line {error.lineno}: {type(error).__name__}: {error.msg}")
+    place = f"{file}, line {lines[-1]}" if lines else fallback
+    return InputError(f"{place}: {gist(error)}{hint}")
+
+
+def _hint(error: BaseException, block: pyo.Block) -> str:
+    """What was probably meant by a name or an index that the block lacks."""
+    lines = (frame.line or "" for frame in traceback.extract_tb(error.__traceback__))
+    if isinstance(error, ZeroDivisionError) and any("headcount" in line for line in lines):
+        return "; headcount is 0 for a specialty that is not employed, so multiply by it instead"
+    if missing := re.search(r"(?:Model|Block\w*)' object has no attribute '(\w+)'", str(error)):
+        hints = {
+            "objective": "; set block.reward, which is maximised",
+            "normalisation": "; it joins the model after the edit, and cannot be changed",
+            "cross_training": "; it needs a model with cross_training = true",
+            "formations": "; it needs a model with operation.formations",
+        }
+        names = [*block.component_map(), "headcount", "cost", "assignments", "problem"]
+        return hints.get(missing[1]) or suggestion(missing[1], names)
+    if index := re.search(r"Index '(.*)' is not valid for indexed component '(.*)'", gist(error)):
+        component = block.model().find_component(index[2])
+        if component is block.component("p"):
+            return "; each structure has its own decisions, which block.decisions lists"
+        if component is not None:
+            return suggestion(index[1], map(str, component)).replace('"', "")
+    return ""

@@ -1,0 +1,94 @@
+"""Making an edit hold for each structure of the concurrent LP on its own."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import is_constant
+from pyomo.repn import generate_standard_repn
+
+from .edit import balance_edited
+
+
+def scale_by_share(block: pyo.Block) -> None:
+    """Multiply every constant of an edited block by the structure's share of the probability::
+
+        share == sum over i, k of p[i, k]                                  share_is_mass
+        a x <= b            becomes   a x <= b share
+        l <= x <= u         becomes   l share <= x <= u share              scaled_limits
+        reward = c x + d    becomes   c x + d share
+
+    The block is then a cone: its own LP, scaled. So a structure out of use meets its constraints
+    at 0, a blend can never beat its best part, and every vertex has a single structure.
+    Mutable parameters stay symbols, so the model can be solved again with new values.
+    """
+    homogeneous = None if balance_edited(block) else block.component("balance")
+    constraints = [
+        constraint
+        for constraint in block.component_data_objects(pyo.Constraint, active=True)
+        if constraint.parent_component() is not homogeneous
+    ]
+    variables = list(block.component_data_objects(pyo.Var))
+    block.share = share = pyo.Var(within=pyo.NonNegativeReals)
+    block.share_is_mass = pyo.Constraint(expr=share == pyo.quicksum(block.p.values()))
+    limits: list[tuple[Any, str, Any]] = []
+
+    for constraint in constraints:
+        lower, body, upper = constraint.to_bounded_expression()
+        lower, upper, constant = _finite(lower), _finite(upper), _constant(body)
+        if all(map(_is_nothing, (lower, upper, constant))):
+            continue
+        linear = body - constant
+        if constraint.equality:
+            constraint.set_value(linear - (upper - constant) * share == 0)
+        elif upper is None and lower is not None:
+            constraint.set_value(linear - (lower - constant) * share >= 0)
+        elif upper is not None:
+            constraint.set_value(linear - (upper - constant) * share <= 0)
+            if lower is not None:
+                limits.append((constraint, "lower", linear - (lower - constant) * share >= 0))
+
+    for variable in variables:
+        if variable.fixed:
+            continue
+        lower, upper = _finite(variable.lower), _finite(variable.upper)
+        if _is_nothing(lower) and _is_nothing(upper):
+            continue
+        least, most = (pyo.value(b) if is_constant(b) else None for b in (lower, upper))
+        nonnegative = variable.parent_component() is block.p or (least is not None and least >= 0)
+        variable.domain = pyo.Reals
+        variable.bounds = 0 if nonnegative else None, 0 if most is not None and most <= 0 else None
+        if not _is_nothing(lower):
+            limits.append((variable, "lower", variable - lower * share >= 0))
+        if not _is_nothing(upper):
+            limits.append((variable, "upper", variable - upper * share <= 0))
+
+    rows = {(_name(owner, block), side): row for owner, side, row in limits}
+    block.scaled_limits = pyo.Constraint(list(rows), rule=lambda _, *key: rows[key])
+    block._limited = [owner for owner, _, _ in limits]
+
+    if not _is_nothing(constant := _constant(block.reward)):
+        # A new component, since the constraints that use the old one are scaled already.
+        scaled = block.reward.expr - constant + constant * share
+        block.del_component("reward")
+        block.reward = pyo.Expression(expr=scaled)
+
+
+def limited(block: pyo.Block) -> list[tuple[Any, Any]]:
+    """Each row of ``scaled_limits``, with the constraint or variable whose limit it is."""
+    return list(zip(block.scaled_limits.values(), block._limited, strict=True))
+
+
+def _constant(expression: pyo.Expression) -> Any:
+    return generate_standard_repn(expression, quadratic=False, compute_values=False).constant
+
+
+def _finite(limit: Any) -> Any:
+    return None if limit is None or abs(pyo.value(limit)) == float("inf") else limit
+
+
+def _is_nothing(term: Any) -> bool:
+    return term is None or (is_constant(term) and pyo.value(term) == 0)
+
+
+def _name(component: pyo.Component, block: pyo.Block) -> str:
+    return component.getname(fully_qualified=True, relative_to=block)

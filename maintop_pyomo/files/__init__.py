@@ -1,0 +1,1 @@
+"""TOML, CSV, workbooks and MAINTOP.DAT, to and from a Problem."""

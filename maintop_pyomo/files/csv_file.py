@@ -1,0 +1,71 @@
+"""A CSV file as a grid, whichever separator it uses."""
+
+import csv
+import io
+import re
+from collections.abc import Collection
+
+from ..errors import InputError
+from ..problem.messages import short
+from ..problem.tabular.grid import Grid, squashed
+from ..problem.tabular.numerals import parse
+from .contents import decode
+
+_SEPARATORS = ",;\t|"
+
+
+def read(content: bytes, source: str, labels: Collection[str]) -> Grid:
+    """``labels`` are the columns that the header may have; they reveal the separator."""
+    text = decode(content, source)
+    # Excel's way to state the separator. The line stays, empty, to keep the line numbers.
+    if stated := re.match(r'"?sep=([^\w"\n])"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
+        separator, text = stated[1], text[stated.end() :]
+    else:
+        separator = max(_SEPARATORS, key=lambda s: _labels_found(text, s, labels))
+    grid = Grid(source, lambda line, _: f"{source}, line {line}", point_is_usual=separator == ",")
+    # Strict reading catches a quote left open, but would also refuse blanks after a closing one.
+    text = re.sub(rf'(?<=[^"\n{re.escape(separator)}]") +(?={re.escape(separator)}|\n)', "", text)
+    rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    line = 1
+    widths = {}
+    try:
+        for row in rows:
+            if any(row):
+                grid.add(line, row)
+                widths[line] = len(row)
+            line = rows.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, line {line}: a cell's quotes do not match, or it is too long ({error})"
+        ) from None
+    _refuse_doubtful_rows(grid, labels, widths, separator)
+    return grid
+
+
+def _refuse_doubtful_rows(
+    grid: Grid, labels: Collection[str], widths: dict[int, int], separator: str
+) -> None:
+    """Refuse rows that would read as valid data, but perhaps not as their author meant."""
+    header, body = grid.split(labels)
+    is_ragged = len({widths[row.number] for row in body}) > 1
+    for number, cells in body:
+        if re.match(r"#(?!\d)", cells.get(1, "")):
+            raise InputError(
+                f"{grid.where(number, None)}: {short(cells[1])} could be a name or a comment;"
+                " delete the row or the #"
+            )
+        # A separator after every row is harmless, unless it may have split a number.
+        joined = (cells[c] + separator + cells[c + 1] for c in cells if c + 1 in cells)
+        if widths[number] > widths[header.number] and (is_ragged or any(map(parse, joined))):
+            raise InputError(
+                f"{grid.where(number, None)}: has {widths[number]} cells but the header has"
+                f" {widths[header.number]}; put quotes around a list or number that holds"
+                f" {separator!r}, or delete the extra one"
+            )
+
+
+def _labels_found(text: str, separator: str, labels: Collection[str]) -> int:
+    """The most labels that one of the first lines has, when split at this separator."""
+    known = set(map(squashed, labels))
+    rows = (line.split(separator) for line in text[:100_000].split("\n"))
+    return max(len(known.intersection(map(squashed, row))) for row in rows)

@@ -1,0 +1,186 @@
+"""A workbook with the sheets ``settings``, ``tasks`` and ``specialties``."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from difflib import get_close_matches
+from typing import Any
+
+import openpyxl
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter, range_boundaries
+
+from .. import limits
+from ..errors import InputError, LimitError
+from ..problem.draft import Draft
+from ..problem.schema import Problem
+from ..problem.tabular import tables
+from ..problem.tabular.cells import Percentage, Unreadable
+from ..problem.tabular.grid import Grid, squashed
+from . import settings
+
+_SHEETS = ("settings", *tables.COLUMNS)
+_MOST_CELLS = 2_000_000  # empty ones included
+_OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
+_MERGED_RANGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+
+
+def read(content: bytes, source: str) -> Draft:
+    if content.startswith(_OLD_OFFICE_MARK):
+        raise InputError(f"{source}: has a password or is an old .xls file; save it as plain .xlsx")
+    try:
+        with warnings.catch_warnings():
+            # These are about styles and extensions, which a model does not use.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            grids, other_sheets = _grids(content, source)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever a damaged part happens to raise
+        cause = str(error).partition("\n")[0][:200] or type(error).__name__
+        raise InputError(f"{source}: is not an .xlsx workbook, or is damaged ({cause})") from None
+
+    def require(sheet: str) -> Grid:
+        if sheet not in grids:
+            titles = {title.lower(): title for title in other_sheets}
+            close = get_close_matches(sheet, titles, n=1)
+            advice = f"; it has {titles[close[0]]!r}: did you mean {sheet!r}?" if close else ""
+            raise InputError(f"{source}: has no sheet named {sheet!r}{advice}")
+        return grids[sheet]
+
+    data, origins = settings.read(require("settings"))
+    for table in tables.COLUMNS:
+        is_optional = table == "specialties" and "open_specialties" in data
+        if not is_optional or (table in grids and grids[table].rows):
+            data[table], found = tables.read(require(table), table)
+            origins |= found
+    return Draft(source, data, lambda: origins)
+
+
+def _grids(content: bytes, source: str) -> tuple[dict[str, Grid], list[str]]:
+    """The model's sheets by their plain names, and the titles of the others."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > limits.FILE_BYTES:
+            raise LimitError(
+                f"{source}: unpacks to more than the limit of {limits.FILE_BYTES:,} bytes"
+            )
+        # Programs that cannot calculate store 0 for each formula, and set this flag.
+        uncalculated = "xl/workbook.xml" in archive.namelist() and bool(
+            re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+        )
+    # openpyxl gives either a cell's formula or its stored result, so read the file both ways.
+    formulas, results = (
+        openpyxl.load_workbook(
+            io.BytesIO(content), read_only=True, data_only=only, keep_links=False
+        )
+        for only in (False, True)
+    )
+    grids: dict[str, Grid] = {}
+    others = []
+    for sheet in results.worksheets:
+        name = squashed(sheet.title)
+        if name in grids:
+            raise InputError(f"{source}: has two sheets named like {name!r}")
+        if name in _SHEETS:
+            label = f"{source}, sheet {sheet.title}"
+            grids[name] = _grid(sheet, formulas[sheet.title], label, uncalculated)
+        else:
+            others.append(sheet.title)
+    return grids, others
+
+
+def _grid(results: Any, formulas: Any, label: str, uncalculated: bool) -> Grid:
+    def where(row: int, column: int | None) -> str:
+        return (
+            f"{label}, cell {get_column_letter(column)}{row}" if column else f"{label}, row {row}"
+        )
+
+    grid = Grid(label, where)
+    rows = zip(_rows(results, label), _rows(formulas, label), strict=True)
+    for number, (row, written) in enumerate(rows, 1):
+        if row:
+            pairs = zip(row, written, strict=True)
+            grid.add(number, (_value(cell, w.data_type == "f", uncalculated) for cell, w in pairs))
+    _fill_merged(grid, results)
+    return grid
+
+
+def _rows(sheet: Any, label: str) -> Iterator[tuple[Any, ...]]:
+    sheet.reset_dimensions()  # the size that a sheet declares is often wrong
+    count = 0
+    for row in sheet.iter_rows():
+        count += len(row) or 1
+        if count > _MOST_CELLS:
+            raise LimitError(
+                f"{label}: spans more than the limit of {_MOST_CELLS:,} cells;"
+                " delete the rows and columns beyond the table"
+            )
+        yield row
+
+
+def _value(cell: Any, is_formula: bool, uncalculated: bool) -> Any:
+    value = cell.value
+    is_missing = value is None and cell.data_type != "str"  # "str" marks a result of ""
+    if is_formula and (is_missing or (uncalculated and value == 0)):
+        return Unreadable(
+            "is a formula with no stored result; open the workbook in a spreadsheet and save it"
+        )
+    if cell.data_type == "e":
+        return Unreadable(f"holds the error {value}")
+    if cell.data_type == "n" and value is not None:
+        unquoted_format = re.sub(r'"[^"]*"|\\.', "", cell.number_format)
+        return Percentage(value) if "%" in unquoted_format else value
+    return value
+
+
+def _fill_merged(grid: Grid, sheet: Any) -> None:
+    """Give a cell merged down a column to each row, which would otherwise get a default."""
+    with sheet._get_source() as part:  # read-only sheets have no public list of merged cells
+        areas = [area.decode() for area in _MERGED_RANGE.findall(part.read())]
+    if len(areas) * len(grid.rows) > _MOST_CELLS:
+        raise LimitError(f"{grid.source}: has too many merged cells; unmerge them")
+    rows = dict(grid.rows)
+    for area in areas:
+        left, top, _, bottom = range_boundaries(area)
+        if left in rows.get(top, ()):
+            for number in (n for n in rows if top < n <= bottom):
+                rows[number].setdefault(left, rows[top][left])
+
+
+def write(problem: Problem) -> bytes:
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    _add_sheet(book, "settings", settings.write(problem))
+    for table in tables.COLUMNS:
+        if getattr(problem, table):
+            _add_sheet(book, table, tables.write(getattr(problem, table), table))
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def _add_sheet(book: Any, title: str, rows: list[list[Any]]) -> None:
+    sheet = book.create_sheet(title)
+    for number, row in enumerate(rows, 1):
+        for column, value in enumerate(row, 1):
+            if value is not None:
+                _fill(sheet.cell(number, column), value)
+    for cell, values in zip(sheet[1], zip(*rows, strict=True), strict=True):
+        cell.font = Font(bold=True)
+        widest = max(len(str(value)) for value in values)
+        sheet.column_dimensions[cell.column_letter].width = min(widest + 3, 60)
+    sheet.freeze_panes = "A2"
+
+
+def _fill(cell: Any, value: Any) -> None:
+    if isinstance(value, str):
+        cell.value = value
+        # Text stays text, now and when edited, even if it looks like a formula or a date.
+        cell.data_type, cell.number_format = "s", "@"
+    elif isinstance(value, bool):
+        cell.value = value
+    else:
+        # openpyxl would round to 16 digits, one too few for an exact round trip.
+        cell.value = repr(value).removesuffix(".0")
+        cell.data_type = "n"

@@ -1,0 +1,1 @@
+"""A planner's questions: frontiers, least budgets, sweeps, sensitivity and dispersal."""

@@ -1,0 +1,157 @@
+"""The best structure against budget, overall and for each strategy."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from .. import limits, words
+from ..checks import listed, number
+from ..errors import InfeasibleError, Interrupted, LimitError, SolverError
+from ..generators.network import Network
+from ..generators.sets import Sets, check_problem
+from ..generators.structures import Structure, candidates
+from ..methods.ledger import Ledger, Race
+from ..methods.options import Options
+from ..methods.run import Run
+from ..methods.solve import ONLY_FULL_STAFFS, search
+from ..problem.schema import Problem
+from ..results.study_tables import POINT, REDUCED, point, study_table
+from ..watch import Progress, Watch
+
+Offers = dict[float, list[Structure]]
+"""The candidates at each budget. A staff that several budgets offer is one Structure."""
+
+
+class _Races(Ledger):
+    """A race for each budget, and each strategy at it. Structures that win none are cut off."""
+
+    def __init__(self, structures: list[Structure], offers: Offers, by_strategy: bool) -> None:
+        super().__init__(structures, "normal", None)
+        self.at: dict[float, dict[int | None, Race]] = {b: defaultdict(Race) for b in offers}
+        self._entered: dict[Structure, list[Race]] = defaultdict(list)
+        for budget, offered in offers.items():
+            for structure in offered:
+                keys = (None, structure.strategy) if by_strategy else (None,)
+                self._entered[structure] += [self.at[budget][key] for key in keys]
+
+    def races(self, structure: Structure) -> list[Race]:
+        return self._entered[structure]
+
+    def cutoff(self, structure: Structure | None) -> float | None:
+        cutoffs = [race.cutoff(structure) for race in self.races(structure)] if structure else []
+        return None if None in cutoffs else min((c for c in cutoffs if c is not None), default=None)
+
+
+def frontier(
+    problem: Problem,
+    budgets: Iterable[float],
+    *,
+    by_strategy: bool = False,
+    method: str = "auto",
+    edit: Any = None,
+    idling: bool = False,
+    all_structures: bool = False,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """What ``solve`` would answer at each budget, with no structure solved twice.
+
+    The table has a row for each budget, empty where nothing is affordable or feasible.
+    ``strategy_changes`` marks the budgets at which another strategy becomes the best. With
+    ``by_strategy`` each strategy has a row at each budget, and ``best`` marks the best of all.
+    Ctrl-C raises Interrupted, whose ``result`` holds the budgets that were finished.
+    """
+    check_problem(problem)
+    options = Options(method, edit=edit)
+    budgets = sorted({number("each budget", b) for b in listed("budgets", budgets)})
+    watch = Watch(progress=progress)
+    structures, offers = _offers(problem, budgets, all_structures, watch)
+    network = Network(problem)
+    notes: list[str] = []
+    ledger = _Races(structures, offers, by_strategy)
+
+    def table() -> pd.DataFrame:
+        outcomes = ledger.outcomes()
+        open_ = {outcome.number for outcome in outcomes if outcome.status == "stopped"}
+        done = [b for b in budgets if not any(s.number in open_ for s in offers[b])]
+        return study_table(
+            list(_rows(ledger, done, by_strategy)),
+            {"budget": float, **POINT, "best": bool, "strategy_changes": bool},
+            study="frontier",
+            name=problem.name,
+            machines=problem.machines,
+            per_strategy=by_strategy,
+            edited=edit is not None,
+            structures=len(structures),
+            solved=sum(outcome.status == "optimal" for outcome in outcomes),
+            notes=notes + [REDUCED] * network.reduced,
+        ).drop(columns=[] if by_strategy else ["best"])
+
+    if not structures:
+        try:
+            candidates(Network(problem.with_values(budget=budgets[-1])))
+        except InfeasibleError as error:
+            notes.append(f"At the largest budget {error}.")
+        return table()
+    run = Run(Sets(network, structures, idling, watch), options)
+    run.ledger, notes = ledger, run.notes
+    if edit is not None and not all_structures:
+        notes.append(ONLY_FULL_STAFFS)
+    if by_strategy and problem.cross_training and not all_structures:
+        notes.append(
+            "A strategy also has no value at a budget where each of its staffs has room for a "
+            "person of another specialty."
+        )
+    try:
+        if search(run) == "stopped":
+            raise SolverError(run.notes[-1])
+    except KeyboardInterrupt:
+        raise Interrupted(table()) from None
+    return table()
+
+
+def _offers(
+    problem: Problem, budgets: list[float], all_structures: bool, watch: Watch
+) -> tuple[list[Structure], Offers]:
+    known: dict[tuple[tuple[str, int], ...], Structure] = {}
+    strategies: dict[tuple[str, ...], int] = {}
+    # Under cross-training the numbers depend on what is affordable. Keep those that solve gives.
+    with suppress(InfeasibleError, LimitError):
+        if problem.cross_training:
+            own_budget = candidates(Network(problem), maximal=not all_structures)
+            strategies = {tuple(s.staff): s.strategy for s in own_budget}
+    offers: Offers = {budget: [] for budget in budgets}
+    for budget in budgets:
+        watch.say(f"listing the structures at a budget of {words.money(budget)}")
+        network = Network(problem.with_values(budget=budget))
+        try:
+            found = candidates(network, maximal=not all_structures)
+        except InfeasibleError:
+            continue
+        for structure in found:
+            own = len(strategies) + 1 if problem.cross_training else structure.strategy
+            strategy = strategies.setdefault(tuple(structure.staff), own)
+            renumbered = replace(structure, number=len(known) + 1, strategy=strategy)
+            offers[budget].append(known.setdefault(tuple(structure.staff.items()), renumbered))
+        if len(known) > limits.STRUCTURES:
+            raise LimitError(
+                f"the structures up to a budget of {words.money(budget)} are past the limit of "
+                f"{limits.STRUCTURES:,}; use fewer or smaller budgets"
+            )
+    return list(known.values()), offers
+
+
+def _rows(ledger: _Races, budgets: list[float], by_strategy: bool) -> Iterator[dict[str, Any]]:
+    previous = None
+    for budget in budgets:
+        races = ledger.at[budget]
+        best = races[None].leader
+        changes = bool(best and previous and best.strategy != previous.strategy)
+        yield {"budget": budget, **point(best), "best": True, "strategy_changes": changes}
+        previous = best or previous
+        for strategy in sorted(filter(None, races)) if by_strategy and best else ():
+            if (leader := races[strategy].leader) and best and strategy != best.strategy:
+                yield {"budget": budget, **point(leader), "best": False, "strategy_changes": False}

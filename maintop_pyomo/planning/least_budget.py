@@ -1,0 +1,153 @@
+"""The least budget that buys a given sortie rate.
+
+As in the thesis's choice of candidates, more people never do worse. So a staff is the cheapest to
+reach the target if it does, and no candidate of a budget just below its cost does.
+"""
+
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+import pandas as pd
+
+from .. import words
+from ..checks import number
+from ..errors import InfeasibleError, InputError, SolverError
+from ..generators.network import Network
+from ..generators.sets import Sets, check_problem
+from ..generators.structures import (
+    Structure,
+    UsefulStaff,
+    candidates,
+    cheapest_staff,
+    named_structure,
+    payroll,
+)
+from ..methods.ledger import Ledger
+from ..methods.options import Options
+from ..methods.run import Run
+from ..methods.solve import search
+from ..problem.schema import Problem
+from ..results.outcome import Outcome
+from ..results.study_tables import POINT, REDUCED, point, study_table
+from ..watch import Progress, Watch
+
+_GROWTH = 1.1
+_JUST_BELOW = 1 - 1e-9
+_REACHED = 1 - 1e-8  # the accuracy of a solved value
+_NO_LIMIT = 1e100
+_RIVALS_KEPT = 100
+
+
+class _Floor(Ledger):
+    """Cuts off the structures that cannot keep this many machines operating."""
+
+    def __init__(self, structures: list[Structure], floor: float | None) -> None:
+        super().__init__(structures, "speed", None)
+        self._floor = floor
+
+    def cutoff(self, structure: Structure | None) -> float | None:
+        return self._floor
+
+
+class _Search:
+    def __init__(self, problem: Problem, target: float, options: Options, watch: Watch) -> None:
+        self._problem, self._options, self._watch = problem, options, watch
+        self.network, self._target = Network(problem), target * _REACHED
+        fastest = float(self.network.end_rates.max())
+        self._most_per_operating = fastest * problem.units_per_day / problem.machines
+        self._floor = self._target * _REACHED / self._most_per_operating
+        self.judged: dict[tuple[tuple[str, int], ...], Outcome] = {}
+
+    def reaching(self) -> list[Outcome]:
+        """The structures found to reach the target, the cheapest first."""
+        found = (o for o in self.judged.values() if (o.sortie_rate or -inf) >= self._target)
+        return sorted(found, key=lambda outcome: (outcome.cost, -(outcome.operating or 0)))
+
+    def rivals(self, best: Outcome) -> list[dict[str, Any]]:
+        """The structures of nearest cost, each with its sortie rate or a bound on it."""
+        near = (o for o in self.judged.values() if o is not best and o.cost <= 1.5 * best.cost)
+        return [
+            {
+                "cost": outcome.cost,
+                "sortie_rate": outcome.sortie_rate,
+                "upper_bound": (outcome.upper_bound or 0) * self._most_per_operating,
+            }
+            for outcome in sorted(near, key=lambda o: abs(o.cost - best.cost))[:_RIVALS_KEPT]
+        ]
+
+    def ceiling(self) -> float:
+        """The sortie rate when money is no object."""
+        problem, useful = self._problem, UsefulStaff(self.network)
+        staff = cheapest_staff(problem, useful)
+        if problem.cross_training or staff is None:
+            ample = candidates(Network(problem.with_values(budget=_NO_LIMIT)))
+        else:  # no machine ever waits for people, so all strategies do alike
+            ample = [named_structure(problem, {name: useful[name] for name in staff})]
+        self._judge(ample, None)
+        return max(outcome.sortie_rate or 0 for outcome in self.judged.values())
+
+    def try_budget(self, budget: float) -> None:
+        self._watch.say(f"trying a budget of {words.money(budget)}")
+        try:
+            offered = candidates(Network(self._problem.with_values(budget=budget)))
+        except InfeasibleError:
+            return
+        self._judge(offered, self._floor)
+
+    def cheapest(self) -> Outcome:
+        problem = self._problem
+        budget = payroll(problem, cheapest_staff(problem, UsefulStaff(self.network)) or {})
+        wages = [problem.cost_of(name) for o in self.reaching() for name in o.staff]
+        while budget < self.reaching()[0].cost:
+            self.try_budget(budget)
+            budget = budget * _GROWTH or min(filter(None, wages), default=inf)
+        cost = inf
+        while 0 < self.reaching()[0].cost < cost:
+            cost = self.reaching()[0].cost
+            self.try_budget(cost * _JUST_BELOW)
+        return self.reaching()[0]
+
+    def _judge(self, structures: list[Structure], floor: float | None) -> None:
+        new = [s for s in structures if tuple(s.staff.items()) not in self.judged]
+        if not new:
+            return
+        new = [replace(structure, number=g) for g, structure in enumerate(new, 1)]
+        run = Run(Sets(self.network, new, watch=self._watch), self._options)
+        run.ledger = _Floor(new, floor)
+        if search(run) == "stopped":
+            raise SolverError(run.notes[-1])
+        self.judged |= {tuple(o.staff.items()): o for o in run.ledger.outcomes()}
+
+
+def least_budget(
+    problem: Problem, sortie_rate: float, *, method: str = "auto", progress: Progress | None = None
+) -> pd.DataFrame:
+    """The cheapest structure with at least this many sorties per machine per day, as one row.
+
+    The problem's own budget plays no part. Raises InfeasibleError if no budget is enough.
+    """
+    check_problem(problem)
+    if (target := number("the target sortie rate", sortie_rate)) == 0:
+        raise InputError("the target sortie rate must be above 0")
+    hunt = _Search(problem, target, Options(method, "speed"), Watch(progress=progress))
+    ceiling = hunt.ceiling()
+    if not hunt.reaching():
+        raise InfeasibleError(
+            f"no budget gives {target:g} sorties per machine per day: "
+            f"with all the people who could be used, the rate is {ceiling:.7g}"
+        )
+    best = hunt.cheapest()
+    return study_table(
+        [{"budget": best.cost, **point(best)}],
+        {"budget": float, **POINT},
+        study="least_budget",
+        name=problem.name,
+        machines=problem.machines,
+        target_sortie_rate=target,
+        highest_sortie_rate=ceiling,
+        budget=best.cost,
+        structures=len(hunt.judged),
+        rivals=hunt.rivals(best),
+        notes=[REDUCED] * hunt.network.reduced,
+    )

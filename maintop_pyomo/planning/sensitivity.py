@@ -1,0 +1,110 @@
+"""How E(n0) depends on each rate, and on one more person."""
+
+from collections.abc import Iterator, Mapping
+from math import gcd
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError, SolverError
+from ..methods.ledger import TIE
+from ..methods.solve import solve
+from ..problem.schema import Problem
+from ..results.outcome import Outcome
+from ..results.result import Result
+from ..results.study_tables import REDUCED, study_table
+from ..watch import Progress
+from .derivatives import derivatives
+
+_COLUMNS = {
+    "key": str,
+    "kind": str,
+    "value": float,
+    "derivative": float,
+    "elasticity": float,
+    "gain": float,
+    "wage": float,
+    "step": "Int64",
+    "step_gain": float,
+}
+
+
+def sensitivity(
+    problem: Problem | Result,
+    *,
+    staff: Mapping[str, int] | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """The sensitivity of E(n0) for a staff: the one given, a result's best, or the best of all.
+
+    Rows of kind ``rate`` have a dotted key, a ``derivative`` and an ``elasticity``. Rows of kind
+    ``person`` have the ``gain`` from one more of a specialty and its ``wage``. Since one person may
+    be too few for a crew, they also have the ``step`` in which head counts rise, and its gain.
+    """
+    result = _solved(problem, staff, progress)
+    problem, best, solution = result.problem, result.best, result._solved
+    assert best is not None and best.operating is not None
+    if progress:
+        progress("differentiating")
+    rows: list[dict[str, Any]] = [
+        {
+            "key": rate.key,
+            "kind": "rate",
+            "value": rate.value,
+            "derivative": derivative,
+            "elasticity": derivative * rate.value / best.operating,
+        }
+        for rate, derivative in derivatives(solution.policy, solution.probabilities)
+    ]
+    rows += _people(problem, best, progress)
+    return study_table(
+        rows,
+        _COLUMNS,
+        study="sensitivity",
+        name=problem.name,
+        machines=problem.machines,
+        staff=best.staff,
+        operating=best.operating,
+        notes=[REDUCED] * bool(result.reduction),
+    ).set_index("key")
+
+
+def _solved(
+    source: Problem | Result, staff: Mapping[str, int] | None, progress: Progress | None
+) -> Result:
+    if not isinstance(source, Result):
+        source = solve(source, mode="speed", staff=staff, progress=progress)
+        if source.status != "optimal":
+            raise SolverError(source.notes[-1])
+    elif staff is not None:
+        raise InputError("staff: a result brings its own; to name another, pass result.problem")
+    elif source.status != "optimal":
+        raise InputError(f"sensitivity needs a finished solve, and this one is {source.status}")
+    elif source.edited:
+        raise InputError(
+            "sensitivity holds the policy fixed, which an edit's constraints need not allow; "
+            "use the result's duals, or sweep with the edit"
+        )
+    return source
+
+
+def _people(problem: Problem, best: Outcome, progress: Progress | None) -> Iterator[dict[str, Any]]:
+    def gain(name: str, more: int) -> float:
+        staff = {**best.staff, name: best.staff.get(name, 0) + more}
+        larger = _solved(problem, staff, progress).best
+        difference = ((larger and larger.operating) or 0) - (best.operating or 0)
+        return difference if abs(difference) > TIE * min(best.operating or 0, 1) else 0.0
+
+    # Without cross-training, a specialty that is not employed would have no task to do.
+    for name in problem.specialties if problem.cross_training else best.staff:
+        crews = [problem.tasks[task].crew for task in problem.specialty(name).tasks]
+        step, one = 1 if problem.cross_training else gcd(*crews), gain(name, 1)
+        yield {
+            "key": f"staff.{name}",
+            "kind": "person",
+            "value": best.staff.get(name, 0),
+            "gain": one,
+            "wage": problem.cost_of(name),
+            "step": step,
+            "step_gain": one if step == 1 else gain(name, step),
+        }

@@ -1,0 +1,149 @@
+"""Solving a problem at every point of a grid of values."""
+
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from contextlib import suppress
+from itertools import product
+from math import prod
+from typing import Any
+
+import pandas as pd
+
+from .. import words
+from ..atomic import PathLike
+from ..batches.jobs import Jobs, Row, portable_edit
+from ..batches.journal import edit_fingerprint, fingerprint
+from ..batches.workers import cores
+from ..checks import check_count, checked_time_limit, listed
+from ..errors import InfeasibleError, InputError, Interrupted, MaintopError
+from ..generators.sets import check_problem
+from ..generators.structures import named_structure
+from ..methods.options import Options
+from ..methods.solve import solve
+from ..problem.overrides import REPLACES
+from ..problem.schema import Problem
+from ..results.study_tables import POINT, point, study_table
+from ..watch import Progress
+
+_COLUMNS = {
+    "status": str,
+    **POINT,
+    "upper_bound": float,
+    "iterations": "Int64",
+    "method": object,
+    "states": "Int64",
+    "reduced": "boolean",
+    "message": object,
+}
+
+
+def sweep(
+    problem: Problem,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    method: str = "auto",
+    staff: Mapping[str, int] | None = None,
+    edit: Any = None,
+    idling: bool = False,
+    all_structures: bool = False,
+    time_limit: float | None = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    journal: PathLike | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """The best structure at each combination of the values in ``vary``, by dotted key.
+
+    ``executor``: any from concurrent.futures; by default, ``workers`` local processes.
+    ``journal``: a file that keeps finished points, from which a rerun resumes.
+    The other options are those of ``solve``, and ``time_limit`` is for each point.
+
+    The table has a column for each key. A point's ``status`` is optimal, infeasible, stopped or
+    failed, with a ``message``. Ctrl-C raises Interrupted, whose ``result`` has the finished points.
+    """
+    check_problem(problem)
+    Options(method, edit=edit)
+    grid, edit = _grid(vary), portable_edit(edit)
+    options = {
+        "method": method,
+        "staff": staff,
+        "idling": idling,
+        "all_structures": all_structures,
+    }
+    if staff is not None and "budget" in vary:
+        raise InputError("a named staff is judged whatever it costs, so the budget cannot vary")
+    # A finished point is the same under any time limit, so a rerun may raise it.
+    rest = {"edit": edit, "time_limit": checked_time_limit(time_limit)}
+    problems, edited = [_at(problem, values) for values in grid], edit_fingerprint(edit)
+    with suppress(InfeasibleError):  # which is for each point to say
+        if staff is not None:
+            named_structure(problems[0], staff)
+    keys = [fingerprint("sweep", own.to_dict(), options, edited) for own in problems]
+    arguments = {k: (own, options | rest) for k, own in zip(keys, problems, strict=True)}
+    jobs = Jobs(_solve_point, arguments, journal, retried=("failed", "stopped"))
+
+    def table() -> pd.DataFrame:
+        rows = [jobs.rows[k] | at for k, at in zip(keys, grid, strict=True) if k in jobs.rows]
+        notes = []
+        if reduced := sum(bool(row.get("reduced")) for row in rows):
+            notes.append(
+                f"At {words.counted(reduced, 'point')} the network is reduced, "
+                "so the values are approximate."
+            )
+        return study_table(
+            rows,
+            dict.fromkeys(vary) | _COLUMNS,
+            study="sweep",
+            name=problem.name,
+            keys=list(vary),
+            edited=edit is not None,
+            planned=len(grid),
+            resumed=jobs.resumed,
+            notes=notes,
+        )
+
+    try:
+        jobs.run(executor, workers, cores(), progress)
+    except KeyboardInterrupt:
+        raise Interrupted(table()) from None
+    return table()
+
+
+def _grid(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    if not isinstance(vary, Mapping) or not vary or not all(isinstance(k, str) for k in vary):
+        raise InputError("vary: expected lists of values by key, such as {'machines': [2, 3]}")
+    for key in vary:
+        table, dot, last = key.rpartition(".")
+        for twin in REPLACES.get(last, ()):
+            if table + dot + twin in vary:
+                raise InputError(f"vary: {key} and {table + dot + twin} set the same thing")
+    axes = [listed(key, values) for key, values in vary.items()]
+    check_count("the points of the grid", prod(map(len, axes)))
+    return [dict(zip(vary, values, strict=True)) for values in product(*axes)]
+
+
+def _at(problem: Problem, values: dict[str, Any]) -> Problem:
+    try:
+        return problem.with_values(values)
+    except InputError as error:
+        place = ", ".join(f"{key}={value}" for key, value in values.items())
+        raise InputError(f"at {place}: {error}") from None
+
+
+def _solve_point(problem: Problem, options: dict[str, Any]) -> Row:
+    try:
+        result = solve(problem, mode="speed", **options)
+    except InfeasibleError as error:
+        return {"status": "infeasible", "message": str(error)}
+    except MaintopError as error:
+        return {"status": "failed", "message": str(error)}
+    return {
+        "status": result.status,
+        **point(result.best),
+        "upper_bound": result.upper_bound,
+        "iterations": result.best and result.best.iterations,
+        "method": result.method,
+        "states": result.states,
+        "reduced": bool(result.reduction),
+        "message": None if result.status == "optimal" else result.headline(),
+    }

@@ -1,0 +1,140 @@
+"""Reading a saved result. Nothing in it is trusted."""
+
+import io
+import json
+import zipfile
+import zlib
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import TypeAdapter
+
+from ..atomic import PathLike
+from ..errors import InputError, MaintopError
+from ..generators.network import Network
+from ..generators.states import StateSpace
+from ..generators.structures import named_structure
+from ..markov.policy import Codebook, Policy
+from ..problem.schema import Problem
+from .outcome import Outcome
+from .result import FORMAT, SUMMARY, Result
+from .saving import ORDERED, OUR_FILES, PRICES, array_name, read_file
+from .solution import Solution
+
+
+def load_result(path: PathLike) -> Result:
+    """Read the folder that ``Result.save`` or ``--output`` wrote, or its result.json."""
+    path = Path(path)
+    try:
+        path = path / "result.json" if path.is_dir() else path
+        text = read_file(path).decode("utf-8-sig")
+        data = json.loads(text, parse_float=_finite, parse_constant=_finite)
+        if data["format"] != FORMAT:
+            raise InputError(f"has format {data['format']!r}; this release reads format {FORMAT}")
+        result = _unpacked(data, path.parent)
+        result._repr_html_()  # so that a figure which cannot be shown fails here, and not later
+        return result
+    except MaintopError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{error.filename or path}: cannot read: {error.strerror}") from None
+    except KeyError as error:
+        raise InputError(
+            f"{path}: is not a saved result, or is damaged: it lacks {error}"
+        ) from None
+    except (
+        ValueError, TypeError, IndexError, AttributeError, ArithmeticError, RecursionError,
+        EOFError, MemoryError, NotImplementedError, zipfile.BadZipFile, zlib.error,
+    ) as error:  # fmt: skip
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(f"{path}: is not a saved result, or is damaged: {cause}") from None
+
+
+def _finite(text: str) -> float:
+    if not isfinite(number := float(text)):
+        raise ValueError(f"it holds the number {text}")
+    return number
+
+
+def _unpacked(data: dict[str, Any], folder: Path) -> Result:
+    stated = dict(data["problem"])
+    for table in ORDERED:
+        if names := data.get("order", {}).get(table):
+            stated[table] = {name: stated[table][name] for name in names} | stated[table]
+    problem = Problem(**stated)
+    outcomes = TypeAdapter(tuple[Outcome, ...]).validate_python(data["structures"])
+    best = TypeAdapter(Outcome | None).validate_python(data["best"])
+    summary = {key: data[key] for key in (*SUMMARY, "strategy_winners", "notes")}
+    for key, value in summary.items():
+        summary[key] = TypeAdapter(Result.__annotations__[key]).validate_python(value)
+    if not {o.number for o in outcomes}.issuperset(summary["strategy_winners"]):
+        raise ValueError("strategy_winners names a structure that is not listed")
+    for outcome in (*outcomes, *([best] if best else [])):
+        if outcome.status == "optimal" and None in (
+            outcome.operating,
+            outcome.sortie_rate,
+            outcome.objective,
+        ):
+            raise ValueError(f"structure {outcome.number} is optimal but has no value")
+    if summary["status"] == "optimal" and (best is None or best.status != "optimal"):
+        raise ValueError("it is optimal but has no best structure")
+    if best is not None and best not in outcomes:
+        raise ValueError("its best structure is not among its structures")
+    solution = None
+    for name in data["files"]:
+        if name.endswith(".npz") and OUR_FILES.fullmatch(name) and best is not None:
+            content = read_file(folder / name)
+            if array_name(content) != name:
+                raise ValueError(f"{name} has changed since it was saved")
+            solution = _solution(
+                problem, best, dict(np.load(io.BytesIO(content), allow_pickle=False))
+            )
+            if summary["states"] != len(solution.probabilities):
+                raise ValueError("its number of states is not that of its policy")
+    return Result(problem=problem, best=best, outcomes=outcomes, _solution=solution, **summary)
+
+
+def _solution(problem: Problem, best: Outcome, arrays: dict[str, np.ndarray]) -> Solution:
+    network, codes = Network(problem), arrays["codes"]
+    if arrays["probabilities"].shape != (network.states,):
+        raise ValueError("its policy does not belong to its problem")
+    book = Codebook(network, named_structure(problem, best.staff).staff)
+    if not _are_codes(codes, book):
+        raise ValueError("its policy does not belong to its best structure")
+    state, chance = arrays.get("state"), arrays.get("chance")
+    if state is None:
+        complete = len(codes) == network.states and chance is None
+    else:
+        complete = (
+            state.dtype.kind == "i"
+            and state.shape == arrays["chance"].shape == codes.shape[:1]
+            and np.array_equal(state[np.diff(state, prepend=-1) != 0], np.arange(network.states))
+        )
+    if not complete:
+        raise ValueError("its policy does not decide every state")
+    for shares in (arrays["probabilities"], arrays.get("chance", np.ones(1))):
+        if shares.dtype != float or not np.isfinite(shares).all():
+            raise ValueError("its probabilities are not all numbers")
+    policy = Policy(StateSpace(network), book, codes, state, chance)
+    prices = []
+    for name in PRICES:
+        columns = {
+            key.partition(".")[2]: arrays[key] for key in arrays if key.startswith(f"{name}.")
+        }
+        prices.append(pd.DataFrame(columns).set_index(["component", "index"]) if columns else None)
+    return Solution(policy, arrays["probabilities"], *prices)
+
+
+def _are_codes(codes: np.ndarray, book: Codebook) -> bool:
+    if codes.ndim != 2 or codes.dtype.kind not in "iu":
+        return False
+    if codes.min() < 0 or codes.max() >= len(book.weights):
+        return False
+    used = np.zeros(len(book.weights), dtype=bool)
+    for column in codes.T:
+        used[column] = True
+    job, crew, _ = book.decode(np.flatnonzero(used))
+    return bool((crew < book.first_crew[book.network.jobs.task[job] + 1]).all())

@@ -1,0 +1,105 @@
+"""A result as a folder: result.json, the policy's arrays, and CSV tables for other programs.
+
+The arrays' file is named by its digest and result.json is replaced last, so a kill at any moment
+leaves a result.json beside the arrays that belong to it. Nothing here is pickled.
+"""
+
+import hashlib
+import io
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..atomic import PathLike, replacing
+from ..errors import InputError
+from ..problem.schema import Problem
+from .csv_tables import csv_text
+from .solution import Solution
+
+# The policy's codes depend on the order of these, which a tool that sorts JSON keys would lose.
+ORDERED = ("tasks", "specialties")
+PRICES = ("duals", "reduced_costs")
+OUR_FILES = re.compile(
+    r"policy-[0-9a-f]{16}\.npz|(structures|utilisation|tasks|policy|assignments"
+    r"|state_probabilities|likeliest|duals|reduced_costs)\.csv"
+)
+
+
+def save(
+    folder: PathLike,
+    problem: Problem,
+    summary: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+    solution: Solution | None,
+) -> None:
+    folder, contents = Path(folder), {}
+    if solution is not None:
+        arrays = _packed(solution)
+        contents[array_name(arrays)] = arrays
+    contents |= {f"{name}.csv": csv_text(table).encode() for name, table in tables.items()}
+    summary = {**summary, "problem": problem.to_dict(), "files": list(contents)}
+    summary["order"] = {table: list(getattr(problem, table)) for table in ORDERED}
+    contents["result.json"] = json.dumps(summary, indent=1, allow_nan=False).encode()
+
+    earlier = set(_files_listed(folder))
+    for name in sorted({f"{name}.csv" for name in tables} - earlier):
+        _check_replaceable(folder / name, contents[name])
+    with replacing(*(folder / name for name in contents)) as drafts:
+        for draft, content in zip(drafts, contents.values(), strict=True):
+            draft.write_bytes(content)
+    for name in earlier - set(contents):
+        with suppress(OSError):
+            (folder / name).unlink()
+
+
+def read_file(path: Path) -> bytes:
+    if path.exists() and not path.is_file():  # a pipe or a device might never end
+        raise ValueError(f"{path.name} is not a regular file")
+    return path.read_bytes()
+
+
+def _check_replaceable(path: Path, content: bytes) -> None:
+    """A model may keep its own tasks.csv in the same folder. Ours are known by their header."""
+    with suppress(OSError):
+        if path.is_file():
+            header = content.partition(b"\n")[0]
+            with path.open("rb") as existing:
+                if existing.read(len(header)) != header:
+                    raise InputError(
+                        f"{path}: would be overwritten, and is not part of a saved result; "
+                        "choose another folder"
+                    )
+
+
+def _files_listed(folder: Path) -> list[str]:
+    """What an earlier save wrote here. Other files in the folder are the user's."""
+    try:
+        return list(
+            filter(OUR_FILES.fullmatch, json.loads(read_file(folder / "result.json"))["files"])
+        )
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return []
+
+
+def array_name(content: bytes) -> str:
+    return f"policy-{hashlib.sha256(content).hexdigest()[:16]}.npz"
+
+
+def _packed(solution: Solution) -> bytes:
+    policy = solution.policy
+    arrays: dict[str, Any] = {"codes": policy.codes, "probabilities": solution.probabilities}
+    if policy.state is not None:
+        arrays |= {"state": policy.state, "chance": policy.chance}
+    for name in PRICES:
+        if (table := getattr(solution, name)) is not None:
+            for column, values in table.reset_index().items():
+                kind = float if column in table.columns else str
+                arrays[f"{name}.{column}"] = np.array(values.tolist(), dtype=kind)
+    content = io.BytesIO()
+    (np.savez_compressed if policy.codes.size < 5_000_000 else np.savez)(content, **arrays)
+    return content.getvalue()

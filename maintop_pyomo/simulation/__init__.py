@@ -1,0 +1,1 @@
+"""The independent check: machines and people on SimPy's clock."""

@@ -1,1 +1,0 @@
-"""Questions that take many solves: frontiers, sweeps, sensitivity, simulation, benchmarks."""

@@ -1,0 +1,187 @@
+"""The bench: its rows, its faults, the trace, Table 2.6 and the generated problems."""
+
+import os
+import shutil
+import signal
+import time
+
+import numpy as np
+import pytest
+from known_values import CLUB as CLUB_VALUES
+from known_values import MODELS, model
+
+import maintop_pyomo as mt
+from maintop_pyomo.benchmarking import bench as bench_module
+from maintop_pyomo.benchmarking import measurement
+from maintop_pyomo.benchmarking.plan import contenders, named_models
+from maintop_pyomo.reports.plots.benches import performance_ratios
+
+CLUB = model("flying_club")
+
+
+def test_by_default_every_method_and_mode_runs_on_highs():
+    found = [tuple(c.labels.values())[:3] for c in contenders(None, None, None, None, None)]
+    modes = ("normal", "speed", "insight")
+    assert set(found) == {
+        *((method, mode, "highs") for method in ("sequential", "concurrent") for mode in modes),
+        ("separate", "insight", "highs"),
+        *(("policy-iteration", mode, None) for mode in modes),
+    }
+
+
+def test_rows_hold_what_each_method_gives(tmp_path):
+    options = {"methods": ["concurrent", "policy-iteration"], "modes": ["speed"], "workers": 2}
+    table = mt.bench(MODELS / "flying_club.toml", journal=tmp_path / "journal", **options)
+    lp, policy = table.iloc[0], table.iloc[1]
+    assert list(table["objective"]) == pytest.approx([0.840862] * 2, abs=1e-6)
+    assert (lp["model"], lp["rows"], lp["columns"]) == ("flying_club", 71, 95)
+    assert lp["pivots"] == mt.solve(CLUB, "concurrent", "speed").iterations
+    assert policy[["pivots", "rows", "columns", "nonzeros", "solver"]].isna().all()
+    phases = table[["generate_seconds", "build_seconds", "solve_seconds"]].sum(axis=1)
+    assert ((phases > 0) & (phases <= table["seconds"])).all()
+    assert table["peak_memory"].between(20e6, 2e9).all() and table["agrees"].all()
+    assert table.attrs["environments"][0]["numpy"] == np.__version__
+    again = mt.bench(MODELS / "flying_club.toml", journal=tmp_path / "journal", **options)
+    assert again.equals(table) and again.attrs["resumed"] == 2
+
+
+@pytest.mark.parametrize("solver", ["glpk", "cbc"])
+def test_other_solvers(solver):
+    if not shutil.which({"glpk": "glpsol"}.get(solver, solver)):
+        pytest.skip(f"{solver} is not installed")
+    table = mt.bench(CLUB, methods=["separate"], solvers=[solver])
+    assert table["objective"][0] == pytest.approx(0.840862, abs=1e-6)
+    assert table.attrs["solvers"][solver][0].isdigit()
+
+
+def test_a_crash_is_a_row():
+    def edit(block):
+        if len(block.states) == 5:
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    models = {"one": CLUB.with_values(machines=1), "poor": CLUB.with_values(budget=1)}
+    table = mt.bench(models, methods=["separate"], edit=edit, workers=2)
+    assert list(table["status"]) == ["crashed", "infeasible"]
+    assert table[["objective", "seconds", "peak_memory"]].isna().all(axis=None)
+
+
+def test_a_run_that_ignores_its_time_limit_is_killed(monkeypatch):
+    monkeypatch.setattr(measurement, "_GRACE_SECONDS", 0)
+    options = {"method": "separate", "time_limit": 0.5, "edit": lambda block: time.sleep(1000)}
+    row = measurement.measure(CLUB, options)
+    assert (row["status"], "objective" in row) == ("stopped", False)
+
+
+@pytest.fixture
+def scripted(monkeypatch):
+    """A bench in which the runs give these rows, in order."""
+
+    def bench(rows, models, **options):
+        from concurrent.futures import ThreadPoolExecutor
+
+        rows = iter(rows)
+        monkeypatch.setattr(bench_module, "measure", lambda *arguments: dict(next(rows)))
+        with ThreadPoolExecutor(1) as threads:
+            return mt.bench(models, modes=["speed"], executor=threads, **options)
+
+    return bench
+
+
+def optimal(objective, seconds=1.0):
+    return {"status": "optimal", "objective": objective, "seconds": seconds, "states": 15}
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [optimal(1 + 3e-7), {"status": "infeasible"}, {"status": "stopped", "upper_bound": 0.99}],
+)
+def test_a_disagreement_is_flagged_everywhere(scripted, odd, tmp_path):
+    with pytest.warns(UserWarning, match="OBJECTIVES DISAGREE.*separate insight on highs"):
+        table = scripted([optimal(1), optimal(1 + 1e-9), odd, optimal(1)], CLUB)
+    assert list(table["agrees"]) == [True, True, False, True]
+    for suffix in ("md", "tex", "json"):
+        mt.write_table(table, tmp_path / f"bench.{suffix}")
+        assert "OBJECTIVES DISAGREE" in (tmp_path / f"bench.{suffix}").read_text()
+
+
+def test_performance_profiles(scripted):
+    stopped = {"status": "stopped", "seconds": 0.1}
+    seconds = [(1, 2, 8, None), (3, 4, 8, None), (50, 3, 8, 1)]
+    rows = [optimal(1, s) if s else stopped for repeat in seconds for s in repeat]
+    table = scripted(rows, {"a": CLUB, "b": CLUB}, methods=["sequential", "separate"], repeats=3)
+    assert performance_ratios(table).to_numpy().tolist() == [[1, 1], [1, np.inf]]
+    lines = mt.plot(table, kind="profile").axes[0].lines
+    assert [line.get_ydata()[-1] for line in lines] == [1, 0.5]
+    assert len(mt.plot(table, kind="size").axes[0].lines) == 2
+    assert len(mt.plot(table).axes) == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"solver_options": {"presolv": "off"}}, "did you mean 'presolve'"),
+        ({"solvers": ["higs"]}, "higs"),
+        ({"methods": ["sequentail"]}, "did you mean 'sequential'"),
+        ({"methods": ["policy-iteration"], "solvers": ["glpk"]}, "uses no solver"),
+        ({"methods": ["policy-iteration"], "edit": print}, "no LP to edit"),
+        ({"repeats": 0}, "repeats"),
+        ({"time_limit": None}, "time limit"),
+    ],
+)
+def test_bad_options_are_refused_before_any_run(options, message):
+    with pytest.raises(mt.InputError, match=message):
+        mt.bench(CLUB, **options)
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_the_trace_falls_to_each_optimum(plain):
+    table = mt.trace(CLUB, "insight", plain=plain)
+    assert table["pivots"].is_monotonic_increasing and len(table) > 2 * len(CLUB_VALUES)
+    by_structure = table.groupby("structure")["upper_bound"]
+    assert by_structure.apply(lambda bounds: (bounds.diff().dropna() <= 1e-12).all()).all()
+    assert sorted(by_structure.last()) == pytest.approx(sorted(CLUB_VALUES), abs=1e-6)
+
+
+def test_table_2_6():
+    table = mt.thesis_table().set_index(["problem", "source"])
+    assert list(table.xs("printed", level=1)["states"]) == [15, 70, 455]
+    assert list(table.xs("printed", level=1)["structures"]) == [5, 8, 11]
+    yfxx = table.loc["YF-XX"]
+    assert yfxx["baseline"]["plain"] == mt.solve(model("yfxx"), "separate").iterations
+    assert yfxx["normal"]["plain + I"] == yfxx["normal"]["plain"] + 455
+    assert yfxx["normal_ratio"]["tuned"] <= 0.338 and yfxx["speed_ratio"]["tuned"] <= 0.138
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_generated_problems_are_solvable_and_as_asked(seed):
+    draw = np.random.default_rng(seed)
+    machines, tasks = int(draw.integers(1, 4)), int(draw.integers(1, 7))
+    density, tightness = draw.choice([0, 0.5, 1], 2).tolist()
+    spread = float(draw.choice([1, 10, 1e4]))
+    shape = {"density": density, "tightness": tightness, "spread": spread, "max_states": 600}
+    problem = mt.random_problem(seed, machines, tasks, **shape)
+    assert problem == mt.random_problem(seed, machines, tasks, **shape)
+    assert (problem.machines, len(problem.tasks)) == (machines, tasks)
+    rates = [task.rate for task in problem.tasks.values()]
+    assert max(rates) / min(rates) == pytest.approx(spread if tasks > 1 else 1, rel=1e-3)
+    if density != 0.5:
+        pairs = sum(len(task.after) for task in problem.tasks.values())
+        assert pairs == density * tasks * (tasks - 1) / 2
+    result = mt.solve(problem, "policy-iteration", "speed")
+    assert result.status == "optimal" and result.states <= 600
+    if tightness == 1:
+        assert result.best.cost == problem.budget
+
+
+def test_a_problem_too_large_to_solve_is_not_generated():
+    with pytest.raises(mt.LimitError, match="fewer machines"):
+        mt.random_problem(1, 40, 12)
+
+
+def test_the_suite_is_what_its_commands_write(maintop):
+    suite = named_models("suite", None)
+    assert len(suite) == 7
+    for name, problem in suite.items():
+        command = (MODELS / f"{name}.toml").read_text().splitlines()[0].split("maintop ")[1]
+        assert maintop(command).status == 0
+        assert mt.load(command.split()[1], {"name": problem.name}) == problem
