@@ -1,5 +1,6 @@
 """The arguments that commands share, and the reading of their text."""
 
+from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -21,7 +22,6 @@ def argument(metavar: str, text: str) -> Any:
     return typer.Argument(metavar=metavar, help=text, show_default=False)
 
 
-Model = Annotated[Path, argument("MODEL", "A .toml, .xlsx or .dat model file.")]
 Settings = Annotated[
     list[str] | None,
     option("--set", "KEY=VALUE", "Change the model, as in tasks.engine.rate=0.6. Repeatable."),
@@ -57,27 +57,11 @@ Plain = Annotated[
 EditFile = Annotated[
     Path | None, option("--edit", "FILE.py", "Run this file's function edit on the formulation.")
 ]
-Idling = Annotated[
-    bool, option("--idling", None, "Admit decisions that leave people idle beside work.")
-]
-AllStructures = Annotated[
-    bool, option("--all-structures", None, "Admit structures that have room for more people.")
-]
-Output = Annotated[
-    Path | None,
-    option("--output", "DIR", "Save the table as CSV, JSON, Markdown and LaTeX, with its figures."),
-]
 PlotFile = Annotated[Path | None, option("--plot", "FILE", "Save a figure: .png, .pdf or .svg.")]
-Format = Annotated[
-    str | None, option("--format", "NAME", "Print the table as csv, markdown or latex.")
-]
 Budgets = Annotated[
     str | None, option("--budgets", "FROM:TO:STEP", "The budgets, TO included; or a list A,B,C.")
 ]
-Scheduler = Annotated[
-    str | None, option("--scheduler", "ADDRESS", "Run on the Dask cluster at this address.")
-]
-Fresh = Annotated[bool, option("--fresh", None, "Start again, and do not resume.")]
+Seed = Annotated[int, option("--seed", "N", "Of the random numbers; 0 by default.")]
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:
@@ -86,10 +70,25 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
     return parse_settings(settings or [])
 
 
-def problem(model: Path, settings: list[str] | None) -> "Problem":
-    from ..files.formats import load
+@dataclass
+class Source:
+    model: Annotated[Path, argument("MODEL", "A .toml, .xlsx or .dat model file.")]
+    settings: Settings = None
 
-    return load(model, overrides(settings))
+    def load(self) -> "Problem":
+        from ..files.formats import load
+
+        return load(self.model, overrides(self.settings))
+
+
+@dataclass
+class Dominance:
+    idling: Annotated[
+        bool, option("--idling", None, "Admit decisions that leave people idle beside work.")
+    ] = False
+    all_structures: Annotated[
+        bool, option("--all-structures", None, "Admit structures that have room for more people.")
+    ] = False
 
 
 def names(text: str | None) -> list[str] | None:

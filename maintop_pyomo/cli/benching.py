@@ -10,14 +10,15 @@ import maintop_pyomo as mt
 
 from ..errors import InputError
 from . import arguments as a
-from .output import Destination, resumable
+from .output import Batch, Destination, resumable
 from .running import command, end
 
 app = typer.Typer()
 
 
-@app.command()
+@command(app)
 def bench(
+    *,
     models: Annotated[
         list[str], a.argument("MODEL...", "Model files, names of examples, or the word suite.")
     ],
@@ -56,39 +57,33 @@ def bench(
     workers: Annotated[
         int | None, a.option("--workers", "N", "Runs at once; 1 by default, which is fairest.")
     ] = None,
-    scheduler: a.Scheduler = None,
-    fresh: a.Fresh = False,
-    output: a.Output = None,
-    figure: a.PlotFile = None,
-    form: a.Format = None,
-    as_json: a.Json = False,
+    batch: Batch,
+    destination: Destination,
 ) -> None:
     """Compare methods and solvers. An unfinished bench resumes."""
-    with command(as_json):
-        destination = Destination(as_json, form, output, figure)
-        chosen = None
-        if solvers is not None or solver_options:
-            chosen = list(_with_options(a.names(solvers) or ["highs"], solver_options))
-        with resumable("bench", models, output, scheduler, fresh) as where:
-            table = destination.run(
-                lambda progress: mt.bench(
-                    models,
-                    methods=a.names(methods),
-                    modes=a.names(modes),
-                    solvers=chosen,
-                    repeats=repeats,
-                    time_limit=time_limit,
-                    edit=edit,
-                    overrides=a.overrides(settings),
-                    workers=workers,
-                    progress=progress,
-                    **where,
-                )
+    chosen = None
+    if solvers is not None or solver_options:
+        chosen = list(_with_options(a.names(solvers) or ["highs"], solver_options))
+    with resumable("bench", models, destination.folder, batch) as where:
+        table = destination.run(
+            lambda progress: mt.bench(
+                models,
+                methods=a.names(methods),
+                modes=a.names(modes),
+                solvers=chosen,
+                repeats=repeats,
+                time_limit=time_limit,
+                edit=edit,
+                overrides=a.overrides(settings),
+                workers=workers,
+                progress=progress,
+                **where,
             )
-            if (table["status"] == "failed").any():
-                end(4, "error: some runs could not be started")
-        if table.attrs["disagreements"]:
-            end(4, "error: the objectives disagree")
+        )
+        if (table["status"] == "failed").any():
+            end(4, "error: some runs could not be started")
+    if table.attrs["disagreements"]:
+        end(4, "error: the objectives disagree")
 
 
 def _with_options(
@@ -105,44 +100,31 @@ def _with_options(
             yield (solver, dict(zip(own, values, strict=True))) if own else solver
 
 
-@app.command()
+@command(app)
 def trace(
-    model: a.Model,
+    *,
+    source: a.Source,
     mode: a.Mode = None,
     plain: a.Plain = False,
     exclusion: a.Exclusion = None,
-    settings: a.Settings = None,
     edit: a.EditFile = None,
-    output: a.Output = None,
-    figure: a.PlotFile = None,
-    form: a.Format = None,
-    as_json: a.Json = False,
+    destination: Destination,
 ) -> None:
     """Follow each structure's bound through a sequential run."""
-    with command(as_json):
-        destination, problem = (
-            Destination(as_json, form, output, figure),
-            a.problem(model, settings),
+    problem = source.load()
+    destination.run(
+        lambda progress: mt.trace(
+            problem,
+            "normal" if mode is None else mode,
+            plain=plain,
+            exclusion=exclusion,
+            edit=edit,
+            progress=progress,
         )
-        destination.run(
-            lambda progress: mt.trace(
-                problem,
-                "normal" if mode is None else mode,
-                plain=plain,
-                exclusion=exclusion,
-                edit=edit,
-                progress=progress,
-            )
-        )
+    )
 
 
-@app.command()
-def thesis_table(
-    output: a.Output = None,
-    figure: a.PlotFile = None,
-    form: a.Format = None,
-    as_json: a.Json = False,
-) -> None:
+@command(app)
+def thesis_table(destination: Destination) -> None:
     """Our Table 2.6, of pivots, beside the printed one."""
-    with command(as_json):
-        Destination(as_json, form, output, figure).run(lambda say: mt.thesis_table(progress=say))
+    destination.run(lambda say: mt.thesis_table(progress=say))

@@ -24,44 +24,41 @@ def _wrote(as_json: bool, data: dict[str, Any], text: str) -> None:
     return say("\n".join([text, *data.get("notes", [])]))
 
 
-@app.command()
+@command(app)
 def example(
     name: Annotated[str | None, a.argument("[NAME]", "The example to write.")] = None,
     as_json: a.Json = False,
 ) -> None:
     """List the bundled models, or write one to this folder."""
-    with command(as_json):
-        from ..files.bundled import write_example
+    from ..files.bundled import write_example
 
-        if name is None:
-            titles = mt.examples()
-            width = max(map(len, titles))
-            listing = "\n".join(f"{own:{width}}  {title}" for own, title in titles.items())
-            return _wrote(as_json, {"examples": titles}, listing)
-        paths = list(map(str, write_example(name, Path())))
-        hint = f"Try: maintop solve {paths[0]}"
-        if paths[0].endswith(".py"):
-            hint = "Its first lines give a command that uses it."
-        return _wrote(as_json, {"paths": paths}, f"Wrote {', '.join(paths)}. {hint}")
+    if name is None:
+        titles = mt.examples()
+        width = max(map(len, titles))
+        listing = "\n".join(f"{own:{width}}  {title}" for own, title in titles.items())
+        return _wrote(as_json, {"examples": titles}, listing)
+    paths = list(map(str, write_example(name, Path())))
+    hint = f"Try: maintop solve {paths[0]}"
+    if paths[0].endswith(".py"):
+        hint = "Its first lines give a command that uses it."
+    return _wrote(as_json, {"paths": paths}, f"Wrote {', '.join(paths)}. {hint}")
 
 
-@app.command()
+@command(app)
 def convert(
-    model: a.Model,
+    source: a.Source,
     target: Annotated[Path, a.argument("FILE", "The .toml, .xlsx or .dat file to write.")],
-    settings: a.Settings = None,
     as_json: a.Json = False,
 ) -> None:
     """Write a model in another format, if nothing is lost."""
-    with command(as_json):
-        notes = mt.convert(model, target, a.overrides(settings))
-        _wrote(as_json, {"path": str(target), "notes": notes}, f"Wrote {target}.")
+    notes = mt.convert(source.model, target, a.overrides(source.settings))
+    _wrote(as_json, {"path": str(target), "notes": notes}, f"Wrote {target}.")
 
 
-@app.command()
+@command(app)
 def generate(
     target: Annotated[Path, a.argument("FILE.toml", "The model file to write.")],
-    seed: Annotated[int, a.option("--seed", "N", "Of the random numbers; 0 by default.")] = 0,
+    seed: a.Seed = 0,
     machines: Annotated[int, a.option("--machines", "N", "3 by default.")] = 3,
     tasks: Annotated[int, a.option("--tasks", "M", "4 by default.")] = 4,
     density: Annotated[
@@ -80,24 +77,21 @@ def generate(
     as_json: a.Json = False,
 ) -> None:
     """Write a seeded random model that can be solved."""
-    with command(as_json):
-        _check_is_generated(target)
-        shape = {"density": density, "tightness": tightness, "spread": spread}
-        with working():
-            problem = mt.random_problem(seed, machines, tasks, max_states=max_states, **shape)
-            sets = mt.generate(problem)
-        notes = mt.save(problem, target)
-        if problem.max_states:
-            notes.append(
-                f"Its network is reduced from {words.count(sets.network.full_states)} states."
-            )
-        states, structures = sets.network.states, len(sets.candidates)
-        _wrote(
-            as_json,
-            {"path": str(target), "states": states, "structures": structures, "notes": notes},
-            f"Wrote {target}: {words.counted(states, 'state')} and "
-            f"{words.counted(structures, 'structure')}.",
-        )
+    _check_is_generated(target)
+    shape = {"density": density, "tightness": tightness, "spread": spread}
+    with working():
+        problem = mt.random_problem(seed, machines, tasks, max_states=max_states, **shape)
+        sets = mt.generate(problem)
+    notes = mt.save(problem, target)
+    if problem.max_states:
+        notes.append(f"Its network is reduced from {words.count(sets.network.full_states)} states.")
+    states, structures = sets.network.states, len(sets.candidates)
+    _wrote(
+        as_json,
+        {"path": str(target), "states": states, "structures": structures, "notes": notes},
+        f"Wrote {target}: {words.counted(states, 'state')} and "
+        f"{words.counted(structures, 'structure')}.",
+    )
 
 
 def _check_is_generated(target: Path) -> None:
@@ -110,9 +104,10 @@ def _check_is_generated(target: Path) -> None:
     raise InputError(f"{target}: exists and is not a generated model; choose another name")
 
 
-@app.command()
+@command(app)
 def export(
-    model: a.Model,
+    *,
+    source: a.Source,
     target: Annotated[Path, a.argument("FILE", "The .mps or .lp file to write.")],
     formulation: Annotated[
         str, a.option("--formulation", "NAME", "concurrent (the default) or bounding.")
@@ -121,23 +116,19 @@ def export(
         str | None, a.option("--staff", "NAME=N,...", "Write the LP of this one structure.")
     ] = None,
     edit: a.EditFile = None,
-    idling: a.Idling = False,
-    all_structures: a.AllStructures = False,
-    settings: a.Settings = None,
+    dominance: a.Dominance,
     as_json: a.Json = False,
 ) -> None:
     """Write an LP for any other solver."""
-    with command(as_json):
-        problem = a.problem(model, settings)
-        with working():
-            lp = mt.export(
-                problem,
-                target,
-                formulation,
-                staff=a.staff(staff),
-                edit=edit,
-                idling=idling,
-                all_structures=all_structures,
-            )
-        sizes = f"{lp['rows']:,} rows, {lp['columns']:,} columns and {lp['nonzeros']:,} nonzeros"
-        _wrote(as_json, lp, f"Wrote {target}: the {lp['formulation']} LP, with {sizes}.")
+    problem = source.load()
+    with working():
+        lp = mt.export(
+            problem,
+            target,
+            formulation,
+            staff=a.staff(staff),
+            edit=edit,
+            **vars(dominance),
+        )
+    sizes = f"{lp['rows']:,} rows, {lp['columns']:,} columns and {lp['nonzeros']:,} nonzeros"
+    _wrote(as_json, lp, f"Wrote {target}: the {lp['formulation']} LP, with {sizes}.")

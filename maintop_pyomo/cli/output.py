@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from ..errors import InputError, Interrupted, suggestion
 from ..watch import Progress
+from . import arguments as a
 from .running import end, print_json, working
 
 if TYPE_CHECKING:
@@ -37,10 +38,17 @@ def check_writable(folder: Path | None) -> None:
 
 @dataclass
 class Destination:
-    as_json: bool
-    form: str | None
-    folder: Path | None
-    figure: Path | None
+    folder: Annotated[
+        Path | None,
+        a.option(
+            "--output", "DIR", "Save the table as CSV, JSON, Markdown and LaTeX, with its figures."
+        ),
+    ] = None
+    figure: a.PlotFile = None
+    form: Annotated[
+        str | None, a.option("--format", "NAME", "Print the table as csv, markdown or latex.")
+    ] = None
+    as_json: a.Json = False
 
     def __post_init__(self) -> None:
         if self.form is not None and self.form not in _FORMATS:
@@ -96,9 +104,17 @@ class Destination:
                 plots.style.save(figure, self.folder / f"{kind}.pdf")
 
 
+@dataclass
+class Batch:
+    scheduler: Annotated[
+        str | None, a.option("--scheduler", "ADDRESS", "Run on the Dask cluster at this address.")
+    ] = None
+    fresh: Annotated[bool, a.option("--fresh", None, "Start again, and do not resume.")] = False
+
+
 @contextmanager
 def resumable(
-    study: str, request: Any, folder: Path | None, scheduler: str | None, fresh: bool
+    study: str, request: Any, folder: Path | None, batch: Batch
 ) -> Iterator[dict[str, Any]]:
     """The journal and executor of a sweep or bench. The journal goes once the study has ended well.
 
@@ -113,12 +129,13 @@ def resumable(
     if folder is None and not os.access(Path(), os.W_OK):
         say("warning: this folder is read-only, so resuming needs --output", "yellow", stderr=True)
         journal = None
-    if fresh and journal and Journal(journal).rows:
+    if batch.fresh and journal and Journal(journal).rows:
         journal.unlink()
     keep = False
     try:
         with ExitStack() as stack:
-            executor = None if scheduler is None else stack.enter_context(dask_executor(scheduler))
+            address = batch.scheduler
+            executor = None if address is None else stack.enter_context(dask_executor(address))
             yield {"journal": journal, "executor": executor}
     except BaseException:
         keep = True

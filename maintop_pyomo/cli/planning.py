@@ -9,15 +9,16 @@ import maintop_pyomo as mt
 
 from ..errors import InputError
 from . import arguments as a
-from .output import Destination, check_writable, resumable
+from .output import Batch, Destination, check_writable, resumable
 from .running import command, end, print_json, working
 
 app = typer.Typer()
 
 
-@app.command()
+@command(app)
 def frontier(
-    model: a.Model,
+    *,
+    source: a.Source,
     budgets: a.Budgets = None,
     target: Annotated[
         float | None,
@@ -32,147 +33,114 @@ def frontier(
             "best of all, which is faster.",
         ),
     ] = None,
-    settings: a.Settings = None,
     method: a.Method = "auto",
     edit: a.EditFile = None,
-    idling: a.Idling = False,
-    all_structures: a.AllStructures = False,
-    output: a.Output = None,
-    figure: a.PlotFile = None,
-    form: a.Format = None,
-    as_json: a.Json = False,
+    dominance: a.Dominance,
+    destination: Destination,
 ) -> None:
     """Performance against budget, or the least budget for a rate."""
-    with command(as_json):
-        destination = Destination(as_json, form, output, figure)
-        if (budgets is None) == (target is None):
-            raise InputError("give either --budgets FROM:TO:STEP or --target-sortie-rate R")
-        problem = a.problem(model, settings)
-        if target is not None:
-            if by_strategy is not None or edit or idling or all_structures:
-                raise InputError("the options for strategies, edits and dominance need --budgets")
-            destination.run(
-                lambda say: mt.least_budget(problem, target, method=method, progress=say)
-            )
-            return
-        destination.run(
-            lambda progress: mt.frontier(
-                problem,
-                a.values("--budgets", budgets or ""),
-                by_strategy=not problem.open_specialties if by_strategy is None else by_strategy,
-                method=method,
-                edit=edit,
-                idling=idling,
-                all_structures=all_structures,
-                progress=progress,
-            )
+    if (budgets is None) == (target is None):
+        raise InputError("give either --budgets FROM:TO:STEP or --target-sortie-rate R")
+    problem = source.load()
+    if target is not None:
+        if by_strategy is not None or edit or any(vars(dominance).values()):
+            raise InputError("the options for strategies, edits and dominance need --budgets")
+        destination.run(lambda say: mt.least_budget(problem, target, method=method, progress=say))
+        return
+    destination.run(
+        lambda progress: mt.frontier(
+            problem,
+            a.values("--budgets", budgets or ""),
+            by_strategy=not problem.open_specialties if by_strategy is None else by_strategy,
+            method=method,
+            edit=edit,
+            **vars(dominance),
+            progress=progress,
         )
+    )
 
 
-@app.command()
+@command(app)
 def sensitivity(
-    model: a.Model,
+    *,
+    source: a.Source,
     staff: a.Staff = None,
-    settings: a.Settings = None,
-    output: a.Output = None,
-    figure: a.PlotFile = None,
-    form: a.Format = None,
-    as_json: a.Json = False,
+    destination: Destination,
 ) -> None:
     """What each rate, and one more person, is worth."""
-    with command(as_json):
-        destination, problem = (
-            Destination(as_json, form, output, figure),
-            a.problem(model, settings),
-        )
-        destination.run(lambda say: mt.sensitivity(problem, staff=a.staff(staff), progress=say))
+    problem = source.load()
+    destination.run(lambda say: mt.sensitivity(problem, staff=a.staff(staff), progress=say))
 
 
-@app.command()
+@command(app)
 def sweep(
-    model: a.Model,
+    *,
+    source: a.Source,
     vary: Annotated[
         list[str],
         a.option("--vary", "KEY=A,B,C", "A key and its values, or KEY=FROM:TO:STEP. Repeatable."),
     ],
-    settings: a.Settings = None,
     method: a.Method = "auto",
     staff: a.Staff = None,
     edit: a.EditFile = None,
-    idling: a.Idling = False,
-    all_structures: a.AllStructures = False,
+    dominance: a.Dominance,
     time_limit: Annotated[
         float | None, a.option("--time-limit", "SECONDS", "For each point.")
     ] = None,
     workers: Annotated[
         int | None, a.option("--workers", "N", "Local processes; by default one for each core.")
     ] = None,
-    scheduler: a.Scheduler = None,
-    fresh: a.Fresh = False,
-    output: a.Output = None,
-    figure: a.PlotFile = None,
-    form: a.Format = None,
-    as_json: a.Json = False,
+    batch: Batch,
+    destination: Destination,
 ) -> None:
     """Solve over a grid of values. An unfinished sweep resumes."""
-    with command(as_json):
-        destination, problem = (
-            Destination(as_json, form, output, figure),
-            a.problem(model, settings),
-        )
-        pairs = [a.pair("--vary", text, "machines=2,3,4") for text in vary]
-        grid = {key: a.values(f"--vary {key}", text) for key, text in pairs}
-        if len(grid) < len(pairs):
-            raise InputError("--vary: a key is given twice; list all its values in one")
-        with resumable("sweep", [model.name, list(grid)], output, scheduler, fresh) as where:
-            table = destination.run(
-                lambda progress: mt.sweep(
-                    problem,
-                    grid,
-                    method=method,
-                    staff=a.staff(staff),
-                    edit=edit,
-                    idling=idling,
-                    all_structures=all_structures,
-                    time_limit=time_limit,
-                    workers=workers,
-                    progress=progress,
-                    **where,
-                )
+    problem = source.load()
+    pairs = [a.pair("--vary", text, "machines=2,3,4") for text in vary]
+    grid = {key: a.values(f"--vary {key}", text) for key, text in pairs}
+    if len(grid) < len(pairs):
+        raise InputError("--vary: a key is given twice; list all its values in one")
+    with resumable("sweep", [source.model.name, list(grid)], destination.folder, batch) as where:
+        table = destination.run(
+            lambda progress: mt.sweep(
+                problem,
+                grid,
+                method=method,
+                staff=a.staff(staff),
+                edit=edit,
+                **vars(dominance),
+                time_limit=time_limit,
+                workers=workers,
+                progress=progress,
+                **where,
             )
-            if table["status"].isin(["failed", "stopped"]).any():
-                end(4, "error: not every point was solved; see its status and message")
+        )
+        if table["status"].isin(["failed", "stopped"]).any():
+            end(4, "error: not every point was solved; see its status and message")
 
 
-@app.command()
+@command(app)
 def dispersal(
-    model: a.Model,
+    *,
+    source: a.Source,
     bases: Annotated[
         str | None,
         a.option("--bases", "A,B,C", "Numbers of bases; by default those that divide the fleet."),
     ] = None,
-    settings: a.Settings = None,
     method: a.Method = "auto",
-    output: a.Output = None,
-    figure: a.PlotFile = None,
-    form: a.Format = None,
-    as_json: a.Json = False,
+    destination: Destination,
 ) -> None:
     """The cost of splitting one base into several."""
-    with command(as_json):
-        destination, problem = (
-            Destination(as_json, form, output, figure),
-            a.problem(model, settings),
-        )
-        counts = None if bases is None else a.values("--bases", bases)
-        destination.run(lambda say: mt.dispersal(problem, counts, method=method, progress=say))
+    problem = source.load()
+    counts = None if bases is None else a.values("--bases", bases)
+    destination.run(lambda say: mt.dispersal(problem, counts, method=method, progress=say))
 
 
-@app.command()
+@command(app)
 def simulate(
-    model: a.Model,
+    *,
+    source: a.Source,
     staff: a.Staff = None,
-    seed: Annotated[int, a.option("--seed", "N", "Of the random numbers; 0 by default.")] = 0,
+    seed: a.Seed = 0,
     policy: Annotated[
         str, a.option("--policy", "NAME", "optimal (the default) or greedy.")
     ] = "optimal",
@@ -194,58 +162,46 @@ def simulate(
         int | None, a.option("--operations", "N", "Measured in each replication.")
     ] = None,
     replications: Annotated[int | None, a.option("--replications", "N", "At least 2.")] = None,
-    settings: a.Settings = None,
-    output: a.Output = None,
-    figure: a.PlotFile = None,
-    form: a.Format = None,
-    as_json: a.Json = False,
+    destination: Destination,
 ) -> None:
     """Check the model by simulating machines and people."""
-    with command(as_json):
-        from ..simulation.replications import OPERATIONS, REPLICATIONS
+    from ..simulation.replications import OPERATIONS, REPLICATIONS
 
-        destination, problem = (
-            Destination(as_json, form, output, figure),
-            a.problem(model, settings),
+    problem = source.load()
+    destination.run(
+        lambda progress: mt.simulate(
+            problem,
+            staff=a.staff(staff),
+            policy=policy,
+            task_times=task_times,
+            cv=cv,
+            failures=failures,
+            seed=seed,
+            operations=OPERATIONS if operations is None else operations,
+            replications=REPLICATIONS if replications is None else replications,
+            progress=progress,
         )
-        destination.run(
-            lambda progress: mt.simulate(
-                problem,
-                staff=a.staff(staff),
-                policy=policy,
-                task_times=task_times,
-                cv=cv,
-                failures=failures,
-                seed=seed,
-                operations=OPERATIONS if operations is None else operations,
-                replications=REPLICATIONS if replications is None else replications,
-                progress=progress,
-            )
-        )
+    )
 
 
-@app.command()
+@command(app)
 def report(
-    model: a.Model,
+    source: a.Source,
     page: Annotated[Path, a.argument("FILE.html", "The page to write.")],
     staff: a.Staff = None,
     budgets: a.Budgets = None,
-    settings: a.Settings = None,
     as_json: a.Json = False,
 ) -> None:
     """Write a self-contained HTML report."""
-    with command(as_json):
-        from ..reports.terminal import say
+    from ..reports.terminal import say
 
-        check_writable(page.parent)
-        problem = a.problem(model, settings)
-        chosen = None if budgets is None else a.values("--budgets", budgets)
-        with working() as progress:
-            result = mt.report(
-                problem, page, staff=a.staff(staff), budgets=chosen, progress=progress
-            )
-        if as_json:
-            print_json({**result.to_dict(), "path": str(page)})
-        else:
-            say(result.headline(), "bold")
-            say(f"Wrote {page}.")
+    check_writable(page.parent)
+    problem = source.load()
+    chosen = None if budgets is None else a.values("--budgets", budgets)
+    with working() as progress:
+        result = mt.report(problem, page, staff=a.staff(staff), budgets=chosen, progress=progress)
+    if as_json:
+        print_json({**result.to_dict(), "path": str(page)})
+    else:
+        say(result.headline(), "bold")
+        say(f"Wrote {page}.")

@@ -1,11 +1,14 @@
 """Around every command: errors as messages and exit statuses, progress, and a clean output."""
 
+import inspect
 import json
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import is_dataclass
+from functools import wraps
 from typing import Any
 
 import typer
@@ -18,8 +21,38 @@ def print_json(data: Any) -> None:
     print(json.dumps(data, indent=1, allow_nan=False, default=str), flush=True)
 
 
+def command(app: typer.Typer) -> Callable[[Callable[..., None]], None]:
+    """Register a command. A parameter whose type is a dataclass stands for that class's options."""
+
+    def register(function: Callable[..., None]) -> None:
+        own = inspect.signature(function).parameters.values()
+        groups: dict[str, Any] = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
+        options = [
+            option.replace(kind=option.KEYWORD_ONLY)
+            for p in own
+            for option in (_options(groups[p.name]) if p.name in groups else [p])
+        ]
+
+        @wraps(function, updated=())
+        def run(**given: Any) -> None:
+            with _guarded(given["as_json"]):
+                for name, group in groups.items():
+                    given[name] = group(*(given.pop(option.name) for option in _options(group)))
+                function(**given)
+
+        vars(run)["__signature__"] = inspect.Signature(options)
+        run.__annotations__ = {option.name: option.annotation for option in options}
+        app.command()(run)
+
+    return register
+
+
+def _options(group: Any) -> list[inspect.Parameter]:
+    return list(inspect.signature(group).parameters.values())
+
+
 @contextmanager
-def command(as_json: bool = False) -> Iterator[None]:
+def _guarded(as_json: bool) -> Iterator[None]:
     from ..reports.terminal import say
 
     def warn(message: Warning | str, *place: Any, **more: Any) -> None:

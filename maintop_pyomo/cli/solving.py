@@ -24,16 +24,15 @@ Policy = Annotated[
 ]
 
 
-@app.command()
+@command(app)
 def solve(
-    model: a.Model,
-    settings: a.Settings = None,
+    *,
+    source: a.Source,
     method: a.Method = "auto",
     mode: a.Mode = None,
     staff: a.Staff = None,
     edit: a.EditFile = None,
-    idling: a.Idling = False,
-    all_structures: a.AllStructures = False,
+    dominance: a.Dominance,
     solver: Annotated[
         str | None,
         a.option(
@@ -61,54 +60,50 @@ def solve(
     as_json: a.Json = False,
 ) -> None:
     """Find the best manpower structure and its policy."""
-    with command(as_json):
-        _check_policy(policy)
-        check_figure(figure)
-        for folder in (output, maintop_out and maintop_out.parent):
-            check_writable(folder)
-        problem, status, message = a.problem(model, settings), 0, ""
-        if maintop_out and maintop_out.exists() and maintop_out.samefile(model):
-            raise InputError(f"--maintop-out {maintop_out}: is the model itself")
-        try:
-            with working() as progress:
-                result = mt.solve(
-                    problem,
-                    method,
-                    mode,
-                    staff=a.staff(staff),
-                    edit=edit,
-                    idling=idling,
-                    all_structures=all_structures,
-                    solver=solver,
-                    solver_options=a.solver_options(solver_options),
-                    exclusion=exclusion,
-                    plain=plain,
-                    time_limit=time_limit,
-                    progress=progress,
-                )
-            status = 0 if result.status == "optimal" else 4
-        except (Interrupted, InfeasibleError) as error:
-            if error.result is None:
-                raise
-            result, status = error.result, error.exit_status
-            message = "interrupted" if isinstance(error, Interrupted) else f"error: {error}"
-        try:
-            # An interrupted solve must not replace the files of a finished one.
-            if output and not (
-                result.status == "interrupted" and (output / "result.json").exists()
-            ):
-                result.save(output)
-            if maintop_out and not (result.status == "interrupted" and maintop_out.exists()):
-                write_text(maintop_out, mt.maintop_out(result))
-            if figure and result.outcomes and result.status != "interrupted":
-                mt.plot(result, figure)
-        except InputError as error:
-            status, message = error.exit_status, f"error: {error}"
-        _print(result, as_json, full, policy)
-        end(status, message)
+    _check_policy(policy)
+    check_figure(figure)
+    for folder in (output, maintop_out and maintop_out.parent):
+        check_writable(folder)
+    problem, status, message = source.load(), 0, ""
+    if maintop_out and maintop_out.exists() and maintop_out.samefile(source.model):
+        raise InputError(f"--maintop-out {maintop_out}: is the model itself")
+    try:
+        with working() as progress:
+            result = mt.solve(
+                problem,
+                method,
+                mode,
+                staff=a.staff(staff),
+                edit=edit,
+                **vars(dominance),
+                solver=solver,
+                solver_options=a.solver_options(solver_options),
+                exclusion=exclusion,
+                plain=plain,
+                time_limit=time_limit,
+                progress=progress,
+            )
+        status = 0 if result.status == "optimal" else 4
+    except (Interrupted, InfeasibleError) as error:
+        if error.result is None:
+            raise
+        result, status = error.result, error.exit_status
+        message = "interrupted" if isinstance(error, Interrupted) else f"error: {error}"
+    try:
+        # An interrupted solve must not replace the files of a finished one.
+        if output and not (result.status == "interrupted" and (output / "result.json").exists()):
+            result.save(output)
+        if maintop_out and not (result.status == "interrupted" and maintop_out.exists()):
+            write_text(maintop_out, mt.maintop_out(result))
+        if figure and result.outcomes and result.status != "interrupted":
+            mt.plot(result, figure)
+    except InputError as error:
+        status, message = error.exit_status, f"error: {error}"
+    _print(result, as_json, full, policy)
+    end(status, message)
 
 
-@app.command()
+@command(app)
 def show(
     saved: Annotated[Path, a.argument("DIR", "A folder that solve --output wrote.")],
     full: Full = False,
@@ -125,47 +120,40 @@ def show(
     as_json: a.Json = False,
 ) -> None:
     """Show a saved result, or look up its policy."""
-    with command(as_json):
-        _check_policy(policy)
-        result = mt.load_result(saved)
-        if state is None:
-            return _print(result, as_json, full, policy)
-        if full or policy:
-            raise InputError("--state shows one state, so --full and --policy cannot go with it")
-        from ..reports import solve_views, terminal, view
+    _check_policy(policy)
+    result = mt.load_result(saved)
+    if state is None:
+        return _print(result, as_json, full, policy)
+    if full or policy:
+        raise InputError("--state shows one state, so --full and --policy cannot go with it")
+    from ..reports import solve_views, terminal, view
 
-        number = int(state) if state.isdecimal() and len(state) < 100 else None
-        rows = result.dispatch(
-            list(filter(None, a.names(state) or [])) if number is None else number
-        )
-        if as_json:
-            return print_json({"format": 1, "policy": rows.reset_index().to_dict("records")})
-        grid = solve_views.policy_grid(rows, f"State {rows.index[0]:,}")
-        return terminal.show(view.View(result.headline(), [grid]))
+    number = int(state) if state.isdecimal() and len(state) < 100 else None
+    rows = result.dispatch(list(filter(None, a.names(state) or [])) if number is None else number)
+    if as_json:
+        return print_json({"format": 1, "policy": rows.reset_index().to_dict("records")})
+    grid = solve_views.policy_grid(rows, f"State {rows.index[0]:,}")
+    return terminal.show(view.View(result.headline(), [grid]))
 
 
-@app.command()
+@command(app)
 def inspect(
-    model: a.Model,
-    settings: a.Settings = None,
+    *,
+    source: a.Source,
     staff: a.Staff = None,
-    idling: a.Idling = False,
-    all_structures: a.AllStructures = False,
+    dominance: a.Dominance,
     as_json: a.Json = False,
 ) -> None:
     """Show sizes, memory and the method that auto takes. Solves nothing."""
-    with command(as_json):
-        from ..reports import solve_views, terminal
+    from ..reports import solve_views, terminal
 
-        problem = a.problem(model, settings)
-        with working():
-            sizes = mt.inspect(
-                problem, staff=a.staff(staff), idling=idling, all_structures=all_structures
-            )
-        if as_json:
-            print_json(sizes)
-        else:
-            terminal.show(solve_views.inspection_view(sizes))
+    problem = source.load()
+    with working():
+        sizes = mt.inspect(problem, staff=a.staff(staff), **vars(dominance))
+    if as_json:
+        print_json(sizes)
+    else:
+        terminal.show(solve_views.inspection_view(sizes))
 
 
 def _check_policy(states: int | None) -> None:
