@@ -14,7 +14,7 @@ from time import perf_counter
 
 import maintop_pyomo as mt
 from maintop_pyomo.benchmarking.measurement import environment
-from maintop_pyomo.edits.building import building
+from maintop_pyomo.edits.building import building as building_a_model
 from maintop_pyomo.solvers.program import compile_model
 
 REPEATS = 3
@@ -128,7 +128,7 @@ def building():
         return sets
 
     def build(sets):
-        with building():
+        with building_a_model():
             return compile_model(mt.concurrent_model(sets)).matrix.nnz
 
     build(generate(YFXX))
