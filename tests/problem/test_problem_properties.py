@@ -140,7 +140,7 @@ def test_round_trip_through_frames_is_exact(seed):
         assert_same(Problem.from_frames(*problem.to_frames(), **problem.settings()), problem)
 
 
-@pytest.mark.filterwarnings("ignore::maintop_pyomo.problem.contents.EncodingGuess")
+@pytest.mark.filterwarnings("ignore::maintop_pyomo.files.contents.EncodingGuess")
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("kind", ["toml", "csv", "xlsx", "dat"])
 def test_damaged_file_gives_an_input_error_that_names_a_file(tmp_path, kind, seed):
