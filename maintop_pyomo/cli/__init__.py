@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import benching, files, planning, solving
+from . import benching, files, planning, solving, startup
 
 app = typer.Typer(
     add_completion=False,
@@ -45,6 +45,7 @@ def maintop(
 
 
 def main() -> None:
+    startup.collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -15,6 +15,7 @@ import typer
 
 from ..errors import Interrupted, MaintopError
 from ..watch import Progress
+from . import startup
 
 
 def print_json(data: Any) -> None:
@@ -102,6 +103,7 @@ def working() -> Iterator[Progress]:
     """Shows progress, and sends what an edit or a solver prints to standard error."""
     from ..reports.terminal import progress
 
+    startup.keep_pyomo_from_loading_statistics()
     sys.stdout.flush()
     saved = os.dup(1)
     os.dup2(2, 1)
