@@ -41,28 +41,34 @@ class Race:
 
 
 class Ledger:
-    """The mode says whom a structure must beat: its strategy's best, the best of all, or no one."""
+    """The mode says whom a structure must beat: its strategy's best, the best of all, or no one.
+
+    Facts may come in any order and more than once. A later one never undoes an earlier.
+    """
 
     def __init__(self, structures: Sequence[Structure], mode: str, ceiling: float | None) -> None:
-        self._mode, self._structures = mode, structures
+        self.mode, self._structures = mode, structures
         self._known: dict[int, dict[str, Any]] = {
             structure.number: {"status": "stopped", "upper_bound": ceiling, "iterations": 0}
             for structure in structures
         }
         self._overall = Race()
         self._by_strategy = {structure.strategy: Race() for structure in structures}
+        self._trusted: set[int] = set()
         self.finished = 0
 
     def cutoff(self, structure: Structure | None) -> float | None:
         """A bound at or below this discards the structure. For None, it discards any."""
-        if self._mode == "speed":
+        if self.mode == "speed":
             return self._overall.cutoff(structure)
-        if self._mode == "normal" and structure is not None:
+        if self.mode == "normal" and structure is not None:
             return self._by_strategy[structure.strategy].cutoff(structure)
         return None
 
     def tighten(self, structure: Structure, upper: float = inf, lower: float = -inf) -> None:
         known = self._known[structure.number]
+        if self.is_settled(structure):
+            return
         for key, bound, tightest in (("upper_bound", upper, min), ("lower_bound", lower, max)):
             if isfinite(bound):
                 known[key] = float(bound if known.get(key) is None else tightest(known[key], bound))
@@ -71,16 +77,35 @@ class Ledger:
         known = self._known[structure.number]
         known["iterations"] = added(known["iterations"], iterations)
 
+    def is_open(self, structure: Structure) -> bool:
+        return self._known[structure.number]["status"] == "stopped"
+
+    def is_settled(self, structure: Structure) -> bool:
+        """Whether nothing more can be learnt of it. A bounded structure may yet be solved."""
+        return self._known[structure.number]["status"] in ("optimal", "infeasible")
+
     def discard(self, structure: Structure) -> bool:
-        """Mark a structure as bounded if its bound allows, and say whether it did."""
-        cutoff, bound = self.cutoff(structure), self._known[structure.number]["upper_bound"]
-        if cutoff is None or bound is None or bound > cutoff:
-            return False
-        self._finish(structure, status="bounded")
-        return True
+        """Mark a structure as bounded if its bound allows, and say whether it is finished."""
+        if self.is_open(structure):
+            cutoff, bound = self.cutoff(structure), self._known[structure.number]["upper_bound"]
+            if cutoff is not None and bound is not None and bound <= cutoff:
+                self._finish(structure, status="bounded")
+        return not self.is_open(structure)
+
+    def discard_beaten(self) -> None:
+        for structure in self._structures:
+            self.discard(structure)
 
     def rule_out(self, structure: Structure) -> None:
-        self._finish(structure, status="infeasible", upper_bound=None)
+        if not self.is_settled(structure):
+            self._finish(structure, status="infeasible", upper_bound=None, lower_bound=None)
+
+    def trust(self, structure: Structure) -> None:
+        """Note that a bound on this structure, or its infeasibility, rests on a solver's word."""
+        self._trusted.add(structure.number)
+
+    def trusted(self) -> tuple[int, ...]:
+        return tuple(sorted(self._trusted))
 
     def settle(
         self,
@@ -90,7 +115,9 @@ class Ledger:
         sortie_rate: float,
         unit: float = 1,
     ) -> bool:
-        """Record an optimum, and say whether it leads. ``unit`` is the reward per machine."""
+        """Record an optimum, and say if it takes the lead. ``unit`` is the reward per machine."""
+        if self.is_settled(structure):
+            return False
         bound = self._known[structure.number]["upper_bound"]
         self._finish(
             structure,
@@ -147,8 +174,8 @@ class Ledger:
         return tuple(leaders[strategy] for strategy in sorted(leaders))
 
     def _finish(self, structure: Structure, **known: Any) -> None:
+        self.finished += self.is_open(structure)
         self._known[structure.number].update(known)
-        self.finished += 1
 
 
 def added(first: int | None, second: int | None) -> int | None:

@@ -1,6 +1,7 @@
 """What the three LP methods share: compiling, solving and recording an answer."""
 
 from functools import partial
+from types import EllipsisType
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,7 +15,7 @@ from ..generators.structures import Structure
 from ..solvers.choice import find_solver
 from ..solvers.conflicts import conflict, has_a_point
 from ..solvers.program import Program, compile_model
-from ..solvers.session import Answer, Session
+from ..solvers.session import Answer, Session, Unproven
 from .readout import read_solution
 from .run import Run
 
@@ -25,7 +26,9 @@ _NAMES_SHOWN = 6
 class Linear:
     def __init__(self, run: Run) -> None:
         self.run, self.sets, self.ledger, self.watch = run, run.sets, run.ledger, run.watch
-        self.solver = find_solver(run.options.solver or "highs", run.options.solver_options)
+        self.solver = find_solver(
+            run.options.solver or "highs", run.options.solver_options, run.notes
+        )
         self.edit = Edit.of(run.options.edit)
 
     def list_decisions(self) -> None:
@@ -44,15 +47,31 @@ class Linear:
             self.run.notes += [note for note in self.edit.notes if note not in self.run.notes]
         return program
 
-    def solve_structure(self, session: Session, structure: Structure) -> None:
-        """Solve an LP that holds one structure, up to that structure's cutoff."""
+    def solve_structure(
+        self, session: Session, structure: Structure, cutoff: float | EllipsisType | None = ...
+    ) -> Answer | None:
+        """Solve an LP that holds one structure, by default up to that structure's cutoff.
+
+        If no answer passes the check there is none, and the structure stays unfinished.
+        """
         try:
-            answer = session.solve(self.ledger.cutoff(structure))
-        except BaseException:
+            answer = session.solve(self.ledger.cutoff(structure) if cutoff is ... else cutoff)
+        except BaseException as error:
             self.ledger.tighten(structure, session.bound_so_far())
-            raise
+            if not isinstance(error, Unproven):
+                raise
+            if not self.ledger.discard(structure):
+                self.run.notes.append(f"{words.staff(structure.staff)} is unfinished: {error}.")
+            return None
         finally:
             self.run.count(structure, session.iterations)
+        self.record(structure, session, answer)
+        return answer
+
+    def record(self, structure: Structure, session: Session, answer: Answer) -> None:
+        """Enter in the ledger what an answer proves of the structure that its LP holds."""
+        if answer.trusted and not self.ledger.is_settled(structure):
+            self.ledger.trust(structure)
         if answer.status == "cut off":
             self.ledger.tighten(structure, answer.bound)
             self.ledger.discard(structure)

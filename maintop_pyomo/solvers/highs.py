@@ -1,9 +1,9 @@
 """A live HiGHS instance, with a basis that can be set and a cutoff that is proven."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 import highspy
 import numpy as np
@@ -13,7 +13,7 @@ from highspy import HighsModelStatus as Status
 from ..errors import InputError, SolverError, suggestion
 from ..watch import OutOfTime, Watch
 from .program import Program, compile_rows, unit_of
-from .session import Answer, Session, Solver
+from .session import Answer, Basis, Session, Solver
 
 _DUAL, _PRIMAL, _DANTZIG = 1, 4, 0
 ALGORITHMS: dict[str, dict[str, Any]] = {
@@ -48,13 +48,6 @@ _PLACES = np.array([Place.kLower, Place.kUpper, Place.kZero, Place.kBasic], dtyp
 _VERDICTS = (
     Status.kOptimal, Status.kObjectiveBound, Status.kInfeasible, Status.kUnbounded,
 )  # fmt: skip
-
-
-class Basis(NamedTuple):
-    """Which columns and which rows' slacks are basic."""
-
-    columns: np.ndarray
-    rows: np.ndarray
 
 
 class Highs(Solver):
@@ -109,8 +102,6 @@ class LiveHighs(Session):
         self._highs = _configured({**_DEFAULTS, **ALGORITHMS[chosen.name], **chosen.options})
         self._cancelled = cancelled = [False]
         self._running = False
-        self.on_progress: Callable[[int, float], None] | None = None
-        """If set, called every few pivots with their count and the proven bound."""
 
         def interrupt(kind: Any, message: str, out: Any, reply: Any, data: Any) -> None:
             reply.user_interrupt = cancelled[0]
@@ -150,12 +141,13 @@ class LiveHighs(Session):
             )
         )
 
-    def drop_shut_columns(self, basis: Basis) -> None:
+    def drop_shut_columns(self, basis: Basis | None) -> None:
         """Leave out the nonbasic columns held at 0, which HiGHS would price at every pivot.
 
         They come back when bounds are next read.
         """
-        self._hand_over((self.program.lower != 0) | (self.program.upper != 0) | basis.columns)
+        if basis is not None:
+            self._hand_over((self.program.lower != 0) | (self.program.upper != 0) | basis.columns)
 
     def read_bounds(self, variables: list[Any]) -> np.ndarray:
         columns = super().read_bounds(variables)
@@ -176,15 +168,19 @@ class LiveHighs(Session):
             self._call(self._highs.addRow(lower[0], upper[0], row.nnz, row.indices, row.data))
             self.allowed[row.indices] = False
 
-    def basis(self) -> Basis:
+    def basis(self) -> Basis | None:
+        if not self._solver.warm_start:
+            return None
         basic = self._highs.getBasicVariables()[1]
         basis = Basis(np.zeros(len(self.program.variables), bool), np.zeros(len(basic), bool))
         basis.columns[np.flatnonzero(self._held)[basic[basic >= 0]]] = True
         basis.rows[-1 - basic[basic < 0]] = True
         return basis
 
-    def start_from(self, basis: Basis, primal: bool = False) -> None:
+    def start_from(self, basis: Basis | None, primal: bool = False) -> None:
         """Set the basis, and whether to go on from it by the primal simplex method."""
+        if basis is None or not self._solver.warm_start:
+            return
         program, start = self.program, highspy.HighsBasis()
         start.col_status = _places(
             *(a[self._held] for a in (basis.columns, program.lower, program.upper))
@@ -214,7 +210,7 @@ class LiveHighs(Session):
             if status != Status.kObjectiveBound or cutoff is None:
                 break
             if (bound := self.bound_so_far()) <= cutoff:
-                return Answer("cut off", bound)
+                return Answer("cut off", bound, duals=self._duals())
             # HiGHS perturbs costs, so the bound that can be proven lags a little behind its own.
             target = cutoff - 2**attempt * (bound - cutoff) if attempt < 4 and bound < inf else None
         # The methods tell the two apart wherever a reward could be unbounded.

@@ -1,13 +1,14 @@
 """What the methods need of a solver: one LP that can be changed and solved again."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..errors import SolverError
 from ..watch import Watch
 from .program import Program, bounds_of
 
@@ -20,6 +21,18 @@ class Answer(NamedTuple):
     objective: float = -inf
     point: np.ndarray | None = None
     duals: np.ndarray | None = None
+    trusted: bool = False
+
+
+class Unproven(SolverError):
+    """No answer of the solver passed the check."""
+
+
+class Basis(NamedTuple):
+    """Which columns and which rows' slacks are basic."""
+
+    columns: np.ndarray
+    rows: np.ndarray
 
 
 class Session(ABC):
@@ -29,6 +42,20 @@ class Session(ABC):
         """Of the latest solve, finished or not; None if the solver does not say."""
         self.allowed: np.ndarray | None = None
         """The columns that an exclusion row leaves free."""
+        self.on_progress: Callable[[int, float], None] | None = None
+        """If set, called every few pivots with their count and the proven bound."""
+
+    def load(self, program: Program) -> None:
+        self.program, self.allowed = program, None
+
+    def basis(self) -> Basis | None:
+        return None
+
+    def start_from(self, basis: Basis | None, primal: bool = False) -> None:  # noqa: B027
+        """Set the basis, and whether to go on from it by the primal simplex method."""
+
+    def drop_shut_columns(self, basis: Basis | None) -> None:  # noqa: B027
+        """Leave out the nonbasic columns held at 0."""
 
     @abstractmethod
     def solve(self, cutoff: float | None = None) -> Answer:
@@ -58,6 +85,10 @@ class Solver(ABC):
     cutoff: bool = False
     accuracy: float = 1e-6
     """How far, per operating machine, its optimum may lie from its policy's true value."""
+    duals: bool = True
+    pivots: bool = True
+    integers: bool = True
+    notes: list[str] = field(default_factory=list, compare=False)
 
     @abstractmethod
     def open(self, program: Program, watch: Watch) -> Session: ...
