@@ -1,0 +1,51 @@
+"""A user's own code, an edit or a method: loading it from a file, and blaming its lines."""
+
+import inspect
+import sys
+import traceback
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+from ..errors import InputError
+from ..files.contents import read_bytes
+from .rules import gist
+
+
+def function_in(path: Path, name: str, parameter: str) -> Callable[[Any], object]:
+    source = read_bytes(path)
+    module = ModuleType(f"maintop_{name}_{id(source)}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    try:
+        exec(compile(source, str(path), "exec"), module.__dict__)
+    except (Exception, SystemExit) as error:
+        raise failure(error, str(path), str(path)) from None
+    finally:
+        del sys.modules[module.__name__]
+    if not callable(function := getattr(module, name, None)):
+        raise InputError(
+            f"{path}: has no function named {name}; write def {name}({parameter}): ..."
+        )
+    return function
+
+
+def code_of(function: Callable[..., object]) -> CodeType | None:
+    """The code behind a function, a partial, a decorated function or a callable object."""
+    inner: Any = inspect.unwrap(function.func if isinstance(function, partial) else function)
+    return getattr(inner, "__code__", None) or getattr(type(inner).__call__, "__code__", None)
+
+
+def failure(error: BaseException, file: str, fallback: str, hint: str = "") -> InputError:
+    """The error, at the last line of the user's file that it passed through."""
+    lines = [
+        frame.lineno
+        for frame in traceback.extract_tb(error.__traceback__)
+        if frame.filename == file
+    ]
+    if isinstance(error, SyntaxError) and error.filename == file:
+        return InputError(f"{file}, line {error.lineno}: {type(error).__name__}: {error.msg}")
+    place = f"{file}, line {lines[-1]}" if lines else fallback
+    return InputError(f"{place}: {gist(error)}{hint}")
