@@ -8,6 +8,7 @@ from .blocks.bounding import bounding_model as bounding_model
 from .blocks.bounding import structure_model as structure_model
 from .blocks.concurrent import concurrent_model as concurrent_model
 from .blocks.exclusion import exclude as exclude
+from .blocks.relaxation import relaxation_model as relaxation_model
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import Interrupted as Interrupted
