@@ -14,6 +14,7 @@ from .errors import InputError as InputError
 from .errors import Interrupted as Interrupted
 from .errors import LimitError as LimitError
 from .errors import MaintopError as MaintopError
+from .errors import MethodError as MethodError
 from .errors import SolverError as SolverError
 from .files.bundled import example as example
 from .files.bundled import examples as examples

@@ -17,6 +17,14 @@ class InputError(MaintopError, ValueError):
     exit_status = 2
 
 
+class MethodError(InputError):
+    """A user's method raised an exception. ``result`` holds what its calls had proven."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
 class LimitError(InputError):
     """The work is past a stated limit of size, or will not fit in memory."""
 

@@ -35,7 +35,8 @@ Method = Annotated[
     option(
         "--method",
         "NAME",
-        "auto (the default), sequential, concurrent, separate, policy-iteration.",
+        "auto (the default), sequential, concurrent, separate, policy-iteration, "
+        "or FILE.py with a function search.",
     ),
 ]
 Mode = Annotated[
@@ -53,6 +54,14 @@ Exclusion = Annotated[
 ]
 Plain = Annotated[
     bool, option("--plain", None, "The thesis's own sequential algorithm, without the tuning.")
+]
+Guided = Annotated[
+    bool | None,
+    option(
+        "--guided/--unguided",
+        None,
+        "Steer an LP method by policy evaluations, as only the sequential is by default.",
+    ),
 ]
 EditFile = Annotated[
     Path | None, option("--edit", "FILE.py", "Run this file's function edit on the formulation.")

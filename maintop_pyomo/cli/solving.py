@@ -8,7 +8,7 @@ import typer
 import maintop_pyomo as mt
 
 from ..atomic import write_text
-from ..errors import InfeasibleError, InputError, Interrupted
+from ..errors import InfeasibleError, InputError, Interrupted, MethodError
 from . import arguments as a
 from .output import check_figure, check_writable
 from .running import command, end, print_json, working
@@ -45,6 +45,7 @@ def solve(
     ] = None,
     exclusion: a.Exclusion = None,
     plain: a.Plain = False,
+    guided: a.Guided = None,
     time_limit: Annotated[
         float | None, a.option("--time-limit", "SECONDS", "Stop with the best so far and a bound.")
     ] = None,
@@ -80,11 +81,12 @@ def solve(
                 solver_options=a.solver_options(solver_options),
                 exclusion=exclusion,
                 plain=plain,
+                guided=guided,
                 time_limit=time_limit,
                 progress=progress,
             )
         status = 0 if result.status == "optimal" else 4
-    except (Interrupted, InfeasibleError) as error:
+    except (Interrupted, InfeasibleError, MethodError) as error:
         if error.result is None:
             raise
         result, status = error.result, error.exit_status

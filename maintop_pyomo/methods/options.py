@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from ..checks import check_choice
@@ -11,6 +13,11 @@ from ..generators.sets import Sets
 METHODS = ("sequential", "concurrent", "separate", "policy-iteration")
 MODES = ("normal", "speed", "insight")
 EXCLUSIONS = ("bounds", "row")
+_BELONGS_TO = {
+    "exclusion": ("sequential",),
+    "plain": ("sequential",),
+    "guided": ("sequential", "concurrent", "separate"),
+}
 
 # Up to here the sequential LP takes about a second, which is what loading the kernels takes.
 _QUICK_STATES = 1_000
@@ -18,20 +25,33 @@ _QUICK_STATES_BY_STRUCTURES = 25_000
 _QUICK_COLUMNS = 15_000
 
 
+def own_name(method: Any) -> str | None:
+    """What results call a user's method, which is a function or a file; None for anything else."""
+    if callable(method):
+        function = getattr(method, "func", method)
+        name = getattr(function, "__name__", type(function).__name__)
+        return f"{name}()" if name in METHODS else name
+    if isinstance(method, PathLike) or (isinstance(method, str) and method.endswith(".py")):
+        return Path(method).stem + ".py"
+    return None
+
+
 @dataclass(frozen=True)
 class Options:
     """None means not given, so that an option which cannot apply is told from a default."""
 
-    method: str = "auto"
+    method: Any = "auto"
     mode: str | None = None
     solver: str | None = None
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     exclusion: str | None = None
     plain: bool = False
     edit: Any = None
+    guided: bool | None = None
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, ("auto", *METHODS))
+        if not self.is_own:
+            check_choice("method", self.method, ("auto", *METHODS))
         for name, choices in (("mode", MODES), ("exclusion", EXCLUSIONS)):
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
@@ -51,24 +71,35 @@ class Options:
                 "policy iteration uses no solver; "
                 "the sequential, concurrent and separate methods take a solver and its options"
             )
-        if self.method not in ("auto", "sequential") and (option := self._sequential_option):
-            raise InputError(f"{option} belongs to the sequential method, not to {self.method}")
+        for option, methods in _BELONGS_TO.items():
+            allowed = self.method in ("auto", *methods) or (self.is_own and option == "exclusion")
+            if option in self._lp_options and not allowed:
+                owners = f"{', '.join(methods)} method{'s' * (len(methods) > 1)}"
+                name = own_name(self.method) or self.method
+                raise InputError(f"{option} belongs to the {owners}, not to {name}")
+        if self.plain and self.guided:
+            raise InputError("plain is the thesis's algorithm, which is not guided")
+
+    @property
+    def is_own(self) -> bool:
+        return own_name(self.method) is not None
 
     @property
     def _asks_for_solver(self) -> bool:
         return self.solver not in (None, "highs") or bool(self.solver_options)
 
     @property
-    def _sequential_option(self) -> str | None:
-        return "exclusion" if self.exclusion else "plain" if self.plain else None
+    def _lp_options(self) -> list[str]:
+        given = self.exclusion, self.plain, self.guided is not None
+        return [option for option, is_given in zip(_BELONGS_TO, given, strict=True) if is_given]
 
     def choose(self, sets: Sets) -> tuple[str, str]:
         """The method to use, and the reason if it was left to ``auto``. Builds nothing large."""
         if self.method != "auto":
-            return self.method, ""
+            return own_name(self.method) or self.method, ""
         if self.edit is not None:
             return "sequential", "there is an edit"
-        if self.solver or self.solver_options or self._sequential_option:
+        if self.solver or self.solver_options or self._lp_options:
             return "sequential", "an option of the LP methods was given"
         if not sets.candidates:
             return "policy-iteration", ""  # time ran out before there was anything to judge by

@@ -18,7 +18,7 @@ class Run:
         self.method, reason = options.choose(sets)
         self.mode = options.mode or "normal"
         ceiling = float(sets.problem.machines) if options.edit is None else None
-        mode = "insight" if self.method == "separate" else self.mode
+        mode = "insight" if self.method == "separate" and not options.guided else self.mode
         self.ledger = Ledger(sets.candidates, mode, ceiling)
         self.notes = [f"The method is {self.method}, chosen because {reason}."] if reason else []
         self.iterations: int | None = 0

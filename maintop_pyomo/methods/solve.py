@@ -8,7 +8,7 @@ from typing import Any
 from .. import words
 from ..atomic import PathLike
 from ..checks import checked_time_limit
-from ..errors import InfeasibleError, Interrupted, LimitError
+from ..errors import InfeasibleError, Interrupted, LimitError, MethodError, SolverError
 from ..generators.network import Network
 from ..generators.sets import Sets, generate_within
 from ..generators.structures import affordable
@@ -27,7 +27,7 @@ ONLY_FULL_STAFFS = (
 
 def solve(
     problem: Problem,
-    method: str = "auto",
+    method: str | Callable[[Any], object] | PathLike = "auto",
     mode: str | None = None,
     *,
     staff: Mapping[str, int] | None = None,
@@ -40,10 +40,12 @@ def solve(
     plain: bool = False,
     time_limit: float | None = None,
     progress: Progress | None = None,
+    guided: bool | None = None,
 ) -> Result:
     """Find the best manpower structure and its policy. docs/methods.md has the details.
 
-    ``method``: auto, sequential, concurrent, separate or policy-iteration.
+    ``method``: auto, sequential, concurrent, separate or policy-iteration; or a function of a
+    BoundingLP, or a .py file that defines one as ``search``.
     ``mode``: normal (the default) proves the best of each strategy, speed only the best of all,
     and insight solves every structure.
     ``staff``: judge this one structure, whatever it costs.
@@ -53,12 +55,25 @@ def solve(
     ``exclusion``, ``plain``: equation 2.30 as bounds or a row, and the thesis's own algorithm.
     ``time_limit``: seconds, after which the result has the status stopped.
     ``progress``: a function that is given short messages.
+    ``guided``: whether policy evaluations steer an LP method; by default only the sequential.
 
     Raises InfeasibleError if no structure is affordable or feasible. Ctrl-C raises Interrupted,
     a KeyboardInterrupt whose ``result`` holds what was finished.
     """
-    options = Options(method, mode, solver, solver_options or {}, exclusion, plain, edit)
+    options = Options(method, mode, solver, solver_options or {}, exclusion, plain, edit, guided)
     watch = Watch(checked_time_limit(time_limit), progress)
+    return complete(begin(problem, options, watch, staff, idling, all_structures))
+
+
+def begin(
+    problem: Problem,
+    options: Options,
+    watch: Watch,
+    staff: Mapping[str, int] | None = None,
+    idling: bool = False,
+    all_structures: bool = False,
+) -> Run:
+    """A run with its structures listed, and nothing solved."""
     try:
         with watch.phase("generate"):
             run = Run(_sets_in_time(watch, problem, staff, idling, all_structures), options)
@@ -71,12 +86,12 @@ def solve(
         ) from None
     if not run.sets.candidates:
         run.notes.append("The time limit was reached while the structures were being listed.")
-        return run.result("stopped")
-    if staff is None and edit is not None and not all_structures:
+        return run
+    if staff is None and options.edit is not None and not all_structures:
         run.notes.append(ONLY_FULL_STAFFS)
     if not affordable(run.sets.candidates[0].cost, problem.budget):
         run.notes.append(f"This staff costs more than the budget of {words.money(problem.budget)}.")
-    return complete(run)
+    return run
 
 
 def _sets_in_time(
@@ -93,10 +108,12 @@ def _sets_in_time(
         return Sets(Network(problem), [], watch=watch)
 
 
-def complete(run: Run, with_policy: bool = True) -> Result:
-    """Search the structures, then build and check the policy of the best."""
+def complete(run: Run, with_policy: bool = True, searched: bool = False) -> Result:
+    """Search the structures, unless that is done, then build and check the policy of the best."""
+    if not run.sets.candidates:
+        return run.result("stopped")
     try:
-        status = search(run)
+        status = _status(run) if searched else search(run)
         solution = None
         run.watch.allow(_SECONDS_TO_WRAP_UP)
         if status == "infeasible":
@@ -110,6 +127,12 @@ def complete(run: Run, with_policy: bool = True) -> Result:
                 status = "stopped"
                 run.notes.append("No time was left to build and check the best policy.")
         return run.result(status, solution)
+    except MethodError as error:
+        run.notes.append(f"The method failed at {error}.")
+        with suppress(InfeasibleError, SolverError):
+            error.result = complete(run, with_policy, searched=True)
+        error.result = error.result or run.result("stopped")
+        raise
     except KeyboardInterrupt:
         raise Interrupted(run.result("interrupted")) from None
     except MemoryError:
@@ -123,12 +146,17 @@ def search(run: Run) -> str:
     try:
         with run.watch.phase("generate"):
             run.sets.sizes.check(run.method)
-        import_module(f"{__package__}.{run.method.replace('-', '_')}").search(run)
+        module = "own" if run.options.is_own else run.method.replace("-", "_")
+        import_module(f"{__package__}.{module}").search(run)
     except OutOfTime:
         run.notes.append("The time limit was reached.")
         return "stopped"
     except MemoryError:
         raise _out_of_memory(run) from None
+    return _status(run)
+
+
+def _status(run: Run) -> str:
     if run.ledger.finished < len(run.sets.candidates):
         return "stopped"
     return "infeasible" if run.ledger.incumbent is None else "optimal"
