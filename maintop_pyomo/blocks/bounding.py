@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from ..edits.building import building
 from ..edits.edit import Edit, EditLike
-from ..generators.sets import Sets
+from ..generators.sets import Sets, check_sets
 from ..generators.structures import Structure
 from ..generators.terms import Terms
 from .exclusion import add_excluded_decisions
@@ -28,6 +28,7 @@ def bounding_model(
 
     ``measures=False`` leaves out the named expressions that only edits use.
     """
+    check_sets(sets)
     only = sets.candidates[0] if len(sets.candidates) == 1 else None
     terms = Terms(sets.choices, np.arange(len(sets.choices)), only)
     model = pyo.ConcreteModel(name="bounding")
@@ -44,6 +45,7 @@ def structure_model(
     measures: bool = True,
 ) -> pyo.ConcreteModel:
     """Equations 2.26 to 2.29 over the decisions D_gi of one structure, by number or head counts."""
+    check_sets(sets)
     structure = structure if isinstance(structure, Structure) else sets.structure(structure)
     model = pyo.ConcreteModel(name="structure")
     add_fleet(model, sets, sets.terms(structure), Edit.of(edit), measures)

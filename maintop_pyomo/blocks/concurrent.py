@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 from ..edits.building import building
 from ..edits.edit import Edit, EditLike
 from ..edits.shares import scale_by_share
-from ..generators.sets import Sets
+from ..generators.sets import Sets, check_sets
 from .fleet import add_fleet
 from .sums import total
 
@@ -23,6 +23,7 @@ def concurrent_model(
 
     ``measures=False`` leaves out the named expressions that only edits use.
     """
+    check_sets(sets)
     sets.sizes.check("concurrent")
     change = Edit.of(edit)
     model = pyo.ConcreteModel(name="concurrent")

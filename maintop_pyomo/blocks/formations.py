@@ -16,8 +16,9 @@ def add_formations(parent: pyo.Block, terms: Terms) -> None:
 
     ``waiting`` counts the ready machines that wait for a companion. ``operations`` counts the
     operations that end per unit of time, at mu_0^b plus b times the rate of stopping failures.
+    It follows a change to those rates in the tables.
     """
-    p, complete = list(parent.p.values()), terms.groups
+    p, complete, ending = list(parent.p.values()), terms.groups, terms.operations
     parent.formations = block = pyo.Block()
     block.sizes = pyo.Set(initialize=[group.size for group in terms.problem.groups])
     end_rates = dict(zip(block.sizes, terms.network.end_rates.tolist(), strict=True))
@@ -37,4 +38,4 @@ def add_formations(parent: pyo.Block, terms: Terms) -> None:
 
     @block.Expression(block.sizes)
     def operations(block: pyo.Block, b: int) -> pyo.Expression:
-        return block.end_rate[b] * block.groups[b]
+        return weighted(p, ending[b])

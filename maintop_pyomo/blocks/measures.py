@@ -14,14 +14,12 @@ from .sums import weighted
 def add_reward(block: pyo.Block, terms: Terms) -> None:
     """State the objective of 2.21 and 2.26, or of 4.1 with formations::
 
-    operating = sum over i, k of n_0(i) p[i, k]
+    operating = sum over i, k of n_0(i) p[i, k]        with n_0 from sets.states
     reward = operating
     """
     if terms.problem.operation.formations:
         add_formations(block, terms)
-        block.operating = pyo.Expression(expr=block.formations.operating)
-    else:
-        block.operating = pyo.Expression(expr=weighted(list(block.p.values()), terms.operating))
+    block.operating = pyo.Expression(expr=weighted(list(block.p.values()), terms.operating))
     block.reward = pyo.Expression(expr=block.operating)
 
 
@@ -62,11 +60,7 @@ def add_measures(block: pyo.Block, terms: Terms, specialties: Sequence[str]) -> 
     def waiting(block: pyo.Block, m: str) -> pyo.Expression:
         return block.needing[m] - block.in_work[m]
 
-    if problem.operation.formations:
-        ended = sum(b * block.formations.operations[b] for b in block.formations.sizes)
-    else:
-        ended = float(terms.network.end_rates[0]) * block.operating
-    block.sortie_rate = pyo.Expression(expr=ended * problem.units_per_day / problem.machines)
+    block.sortie_rate = pyo.Expression(expr=weighted(p, terms.sortie_rate))
     _add_staff(block, terms)
 
 

@@ -5,9 +5,8 @@ greedy order of the jobs. Descending integers are then the order of Table 2.4.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from operator import mul
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +16,15 @@ from ..problem.schema import Problem
 from ..watch import UNLIMITED, Watch
 from .crews import Crew, crews, pools
 from .packing import packings
-from .states import StateSpace, Work
+from .states import StateSpace
 from .structures import Structure
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+
+class CrewsAtWork(NamedTuple):
+    column: np.ndarray
+    job: np.ndarray
+    kind: np.ndarray
+    crews: np.ndarray
 
 
 def kind_of(problem: Problem, crew: Crew) -> Crew:
@@ -109,7 +112,7 @@ class Chooser:
 
 
 class Decisions:
-    """The union D_i over all structures, state by state: the columns of the bounding LP."""
+    """The union D_i over all structures, state by state. Each of its decisions is a column."""
 
     def __init__(
         self,
@@ -118,7 +121,6 @@ class Decisions:
         idling: bool = False,
         watch: Watch = UNLIMITED,
     ) -> None:
-        self.space, self.watch = space, watch
         chooser = Chooser(space.network.problem, structures, idling)
         self.kinds = chooser.kinds
         thesis_numbers = all(len(kinds) == 1 for kinds in chooser.kinds_of_task)
@@ -157,48 +159,16 @@ class Decisions:
 
         self.labels = labels
         """k, as Table 2.4 numbers it. Where crews of a task differ, the place within D_i."""
-        self.start = np.array(starts)
-        self.state = np.repeat(np.arange(space.size), np.diff(self.start))
+        self.state = np.repeat(np.arange(space.size), np.diff(starts))
         self._allowed = {
             structure.number: np.sort(np.array(columns))
             for structure, columns in zip(structures, allowed, strict=True)
         }
-        columns_at_work, job, self.work_kind, counts = (
-            np.array(work, dtype=np.int64).reshape(-1, 4).T
-        )
-        """The kind of crew in each entry of ``work``."""
-        rate = np.array([kind.rate for kind in self.kinds])[self.work_kind]
-        self.work = Work(
-            columns_at_work, job, counts, rate * space.network.pace[space.network.jobs.station[job]]
-        )
+        self.work = CrewsAtWork(*np.array(work, dtype=np.int64).reshape(-1, 4).T)
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def allowed(self, structure: Structure) -> np.ndarray:
-        """The columns of D_gi, ascending; the first of each state is the greedy decision."""
+        """The columns of D_gi, ascending."""
         return self._allowed[structure.number]
-
-    def allows(self, structure: Structure) -> np.ndarray:
-        """For each column, whether it is in D_gi."""
-        mask = np.zeros(len(self), dtype=bool)
-        mask[self.allowed(structure)] = True
-        return mask
-
-    def greedy(self, columns: np.ndarray) -> np.ndarray:
-        """The first of these ascending columns in each state."""
-        return columns[np.diff(self.state[columns], prepend=-1) != 0]
-
-    @cached_property
-    def rates(self) -> "csr_array":
-        """r_ij^k for j other than i, with a row for each column of the LP."""
-        return self.space.rate_matrix(self.state, self.work)
-
-    @cached_property
-    def exit_rates(self) -> np.ndarray:
-        return self.rates.sum(axis=1)
-
-    @cached_property
-    def keys(self) -> list[tuple[int, int]]:
-        """(i, k) as users see them."""
-        return list(zip((self.state + 1).tolist(), self.labels, strict=True))

@@ -1,7 +1,8 @@
-"""The index sets of a problem, as DataFrames for reading and as arrays for the methods."""
+"""The index sets of a problem: its data, as the DataFrames that users read and change."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, wraps
+from typing import Any
 
 import pandas as pd
 
@@ -9,13 +10,30 @@ from .. import limits, words
 from ..errors import InputError, LimitError
 from ..problem.schema import Problem
 from ..watch import UNLIMITED, Watch
-from . import tables
-from .decisions import Decisions
+from . import changes, tables
+from .choices import Choices
+from .data import CHANGEABLE, Tables
 from .network import Network
 from .sizes import Sizes
 from .states import StateSpace
 from .structures import Structure, candidates, named_structure
 from .terms import Terms
+
+_BUILDERS: dict[str, Callable[["Sets"], Any]] = {}
+
+
+def _table(build: Callable[["Sets"], Any]) -> Any:
+    """A table for the user. The sets keep the original, to tell if it has been changed in place."""
+    _BUILDERS[build.__name__] = build
+
+    @wraps(build)
+    def hand_out(sets: "Sets") -> Any:
+        table = sets._original(build.__name__).copy()
+        if build.__name__ == "structures":
+            table["staff"] = table["staff"].map(dict)
+        return table
+
+    return cached_property(hand_out)
 
 
 class Sets:
@@ -28,10 +46,27 @@ class Sets:
         idling: bool = False,
         watch: Watch = UNLIMITED,
     ) -> None:
-        self.problem = network.problem
-        self.network, self.candidates, self.idling = network, list(structures), idling
-        self.sizes = Sizes(network, self.candidates, idling)
-        self.watch = watch
+        self._adopt(Tables(network, list(structures), idling, watch), {})
+
+    def _adopt(self, data: Tables, asked: dict[str, Any]) -> "Sets":
+        self.tables, self.network, self.problem = data, data.network, data.network.problem
+        self.candidates, self.idling, self.watch = data.candidates, data.idling, data.watch
+        self.changed, self.listed = data.changed, data.listed
+        self.sizes = data.sizes
+        if "structures" in self.changed:
+            self.sizes = Sizes(self.network, self.candidates, self.idling)
+        self._asked = asked
+        """The ``staff`` or ``all_structures`` that ``generate`` was given."""
+        self._originals: dict[str, Any] = {}
+        return self
+
+    def _over(self, data: Tables) -> "Sets":
+        return Sets.__new__(Sets)._adopt(data, self._asked)
+
+    def __reduce__(self) -> tuple:
+        self.check()
+        data = self.tables
+        return _unpickled, (self.problem, data.generated, self.idling, data.given, self._asked)
 
     def __repr__(self) -> str:
         sizes = (
@@ -39,16 +74,58 @@ class Sets:
             words.counted(self.network.states, "state"),
             words.counted(len(self.candidates), "structure"),
         )
-        return f"<Sets of {self.problem.name!r}: {', '.join(sizes)}>"
+        changed = f"; changed: {', '.join(self.changed)}" if self.changed else ""
+        return f"<Sets of {self.problem.name!r}: {', '.join(sizes)}{changed}>"
 
-    @cached_property
+    def with_tables(
+        self,
+        *,
+        states: pd.DataFrame | None = None,
+        transitions: pd.DataFrame | None = None,
+        structures: pd.DataFrame | None = None,
+        decisions: pd.DataFrame | None = None,
+        rates: pd.DataFrame | None = None,
+        **others: Any,
+    ) -> "Sets":
+        """New sets with these tables, checked. What follows from them is derived again.
+
+        ``states``: change ``operating``. ``transitions``: change ``rate``, drop rows, or add rows
+        with no task. ``structures``: drop rows or change ``cost``. ``decisions``: drop rows.
+        ``rates``: change, drop or add rows; unless given, it follows from the transitions and jobs.
+        """
+        for name in others:
+            raise InputError(f"with_tables: cannot take {name!r}; it takes {', '.join(CHANGEABLE)}")
+        given = dict(
+            zip(CHANGEABLE, (states, transitions, structures, decisions, rates), strict=True)
+        )
+        self.check(but=[name for name, table in given.items() if table is not None])
+        if states is not None or transitions is not None:
+            self._check_listable()
+        return self._over(changes.changed(self.tables, given, self._original))
+
+    def check(self, but: Sequence[str] = ()) -> None:
+        """Refuse sets with a table that was changed in place, which no model would follow."""
+        for name in _BUILDERS:
+            shown = vars(self).get(name)
+            if shown is None or name in but or changes.is_intact(shown, self._original(name)):
+                continue
+            remedy = f"use the sets that sets.with_tables({name}=sets.{name}) returns"
+            if name not in CHANGEABLE:
+                remedy = f"generate them again. with_tables changes {', '.join(CHANGEABLE)}"
+            raise InputError(f"sets.{name} was changed in place, which no model follows; {remedy}")
+
+    def _original(self, name: str) -> Any:
+        if name not in self._originals:
+            self._originals[name] = _BUILDERS[name](self)
+        return self._originals[name]
+
+    @property
     def space(self) -> StateSpace:
-        return StateSpace(self.network, self.watch)
+        return self.tables.space
 
     @cached_property
-    def choices(self) -> Decisions:
-        self.sizes.check("separate")
-        return Decisions(self.space, self.candidates, self.idling, self.watch)
+    def choices(self) -> Choices:
+        return Choices(self.tables)
 
     def terms(self, structure: Structure) -> Terms:
         return Terms(self.choices, self.choices.allowed(structure), structure)
@@ -68,8 +145,9 @@ class Sets:
             elif structure.number == which:
                 return structure
         raise InputError(
-            f"structure: {which!r} is not among these sets' structures, numbered 1 to "
-            f"{len(self.candidates)}; generate(problem, staff=...) gives the sets of any staff"
+            f"structure: {which!r} is not among these sets' structures, numbered "
+            f"{self.candidates[0].number} to {self.candidates[-1].number}; "
+            "generate(problem, staff=...) gives the sets of any staff"
         )
 
     @property
@@ -77,51 +155,61 @@ class Sets:
         """The routing probability that reduction moved to other stations; 0 without it."""
         return self.network.moved_probability
 
-    @cached_property
+    @_table
     def stations(self) -> pd.DataFrame:
         """P_z, E_z, q_z and the task rates at each maintenance station."""
         return tables.stations(self.network)
 
-    @cached_property
+    @_table
     def routing(self) -> pd.DataFrame:
         """Where the members of a group go when their operation ends; 0 is back to operation."""
         self._check_listable()
         return tables.routing(self.network)
 
-    @cached_property
+    @_table
     def states(self) -> pd.DataFrame:
         """The machines at each station, in the order of Table 2.1."""
         self._check_listable()
-        return tables.states(self.space)
+        return tables.states(self.space).assign(operating=self.tables.states["operating"])
 
-    @cached_property
+    @_table
     def transitions(self) -> pd.DataFrame:
         """The body of Table 2.1. The rate of a repair is that of one crew."""
         self._check_listable()
-        return tables.transitions(self.space)
+        return tables.named(self.tables.transitions)
 
-    @cached_property
+    @_table
     def strategies(self) -> pd.DataFrame:
         """The specialties that each strategy employs, and its number of candidate structures."""
         return tables.strategies(self.problem, self.candidates)
 
-    @cached_property
+    @_table
     def structures(self) -> pd.DataFrame:
         """The candidate structures of Table 2.3."""
         return tables.structures(self.problem, self.candidates)
 
-    @cached_property
+    @_table
     def decisions(self) -> pd.DataFrame:
         """D_gi: a row for each structure, state and decision, as the concurrent LP has a column."""
-        return tables.decisions(self.choices, self.candidates)
+        return tables.decisions(self.tables, self.choices)
 
-    @cached_property
+    @_table
+    def jobs(self) -> pd.DataFrame:
+        """What each decision (i, k) puts crews on. A mixed crew has a row for each specialty."""
+        return tables.named(self.tables.jobs)
+
+    @_table
+    def rates(self) -> pd.DataFrame:
+        """r_ij^k, in the problem's unit of time."""
+        return self.tables.rates
+
+    @_table
     def decision_sets(self) -> pd.DataFrame:
         """Table 2.5: the decisions k, by state and structure."""
-        listed = self.decisions.reset_index().groupby(["state", "structure"])["decision"]
+        listed = self.tables.decisions.reset_index().groupby(["state", "structure"])["decision"]
         return listed.agg(tuple).unstack()
 
-    @cached_property
+    @_table
     def policy_counts(self) -> pd.Series:
         """The number of policies of each structure, as in Table 2.3."""
         return tables.policy_counts(self.choices, self.candidates)
@@ -149,6 +237,35 @@ def generate(
     return generate_within(UNLIMITED, problem, staff, idling, all_structures)
 
 
+def sets_of(
+    source: Problem | Sets,
+    staff: Mapping[str, int] | None = None,
+    idling: bool = False,
+    all_structures: bool = False,
+    watch: Watch = UNLIMITED,
+) -> Sets:
+    """The sets of a call that takes a problem or sets. ``staff`` picks one of theirs."""
+    if not isinstance(source, Sets):
+        return generate_within(watch, source, staff, idling, all_structures)
+    source.check()
+    has = {"idling": source.idling, "all_structures": source._asked.get("all_structures")}
+    for name, wanted in (("idling", idling), ("all_structures", all_structures)):
+        if wanted and not has[name]:
+            raise InputError(f"{name}: these sets were generated without it; pass it to generate")
+    given = dict(source.tables.given)
+    if staff is not None:
+        only = source.structure(named_structure(source.problem, staff).staff)
+        if len(source.candidates) > 1:
+            index = pd.Index([only.number], name="structure")
+            given["structures"] = pd.DataFrame({"cost": [float(only.cost)]}, index)
+    return source._over(source.tables.again(watch=watch, given=given))
+
+
+def _unpickled(problem: Problem, generated: list, idling: bool, given: dict, asked: dict) -> Sets:
+    data = Tables(Network(problem), generated, idling, UNLIMITED, given)
+    return Sets.__new__(Sets)._adopt(data, asked)
+
+
 def generate_within(
     watch: Watch,
     problem: Problem,
@@ -164,10 +281,23 @@ def generate_within(
         structures = candidates(network, maximal=not all_structures, watch=watch)
     else:
         structures = [named_structure(problem, staff)]
-    return Sets(network, structures, idling, watch)
+    sets = Sets(network, structures, idling, watch)
+    sets._asked = {"staff": staff and structures[0].staff, "all_structures": bool(all_structures)}
+    return sets
+
+
+def check_sets(sets: object) -> None:
+    if not isinstance(sets, Sets):
+        raise InputError(f"expected the sets of generate(problem), not a {type(sets).__name__}")
+    sets.check()
 
 
 def check_problem(problem: object) -> None:
+    if isinstance(problem, Sets) and problem.changed:
+        raise InputError(
+            "this reads only a Problem, so it cannot follow the tables that with_tables changed "
+            f"({', '.join(problem.changed)}); solve, export, bench and trace can"
+        )
     if not isinstance(problem, Problem):
         hint = "pass its .problem" if hasattr(problem, "problem") else "read a file with load(path)"
         raise InputError(f"expected a Problem, not a {type(problem).__name__}; {hint}")

@@ -1,4 +1,4 @@
-"""The index sets as DataFrames. Stations, states, structures and strategies count from 1."""
+"""The tables as users see them, words included. Everything in them counts from 1."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,7 +12,8 @@ from ..errors import LimitError
 from ..problem.schema import Problem
 from ..watch import collection_paused
 from .assignments import in_words
-from .decisions import Decisions
+from .choices import Choices
+from .data import Tables, numbered
 from .network import Network
 from .states import StateSpace
 from .strategies import strategies as all_strategies
@@ -20,10 +21,6 @@ from .structures import Structure
 from .terms import Terms
 
 _WIDEST = 40  # more columns than this no longer help a reader
-
-
-def numbered(name: str, size: int) -> pd.RangeIndex:
-    return pd.RangeIndex(1, size + 1, name=name)
 
 
 def stations(network: Network) -> pd.DataFrame:
@@ -66,29 +63,13 @@ def states(space: StateSpace) -> pd.DataFrame:
     return table.assign(description=space.describe(every))
 
 
-def transitions(space: StateSpace) -> pd.DataFrame:
-    every, network = np.arange(space.size), space.network
-    source, target, end = space.ends(every)
-    ends = pd.DataFrame(
-        {"from": source, "to": target, "station": 0, "task": None, "machines": 0}
-    ).assign(rate=space.bands.end_rate[end])
-    state, job, machines = space.pending_jobs(every)
-    owner, target, share = space.repairs(state, job)
-    station, task = network.jobs.station[job[owner]], network.jobs.task[job[owner]]
-    repairs = pd.DataFrame(
-        {
-            "from": state[owner],
-            "to": target,
-            "station": station,
-            "task": np.array(network.tasks.names, dtype=object)[task],
-            "machines": machines[owner],
-            "rate": network.rates.completion[task] * network.pace[station] * share,
-        }
-    )
-    ends["machines"] = space.operating[source].astype(int)
-    table = pd.concat([ends, repairs])
-    table[["from", "to"]] += 1
-    return table.sort_values(["from", "to"]).set_index(["from", "to"])
+def named(table: pd.DataFrame) -> pd.DataFrame:
+    """With plain names, or None, in place of categories, which would refuse a new name."""
+    names = {}
+    for column in table.select_dtypes("category"):
+        values = np.array([*table[column].cat.categories, None], dtype=object)
+        names[column] = pd.Series(values[table[column].cat.codes], table.index, object)
+    return table.assign(**names)
 
 
 def strategies(problem: Problem, structures: Sequence[Structure]) -> pd.DataFrame:
@@ -116,20 +97,13 @@ def structures(problem: Problem, listed: Sequence[Structure]) -> pd.DataFrame:
 
 
 @collection_paused()
-def decisions(choices: Decisions, listed: Sequence[Structure]) -> pd.DataFrame:
-    if sum(len(choices.allowed(structure)) for structure in listed) > 5 * limits.TABLE_STATES:
+def decisions(tables: Tables, choices: Choices) -> pd.DataFrame:
+    if len(tables.decisions) > 5 * limits.TABLE_STATES:
         raise LimitError(f"the decisions are past the limit of {5 * limits.TABLE_STATES:,} rows")
-    columns = [choices.allowed(structure) for structure in listed]
     texts: list[str] = []
-    for structure, own in zip(listed, columns, strict=True):
-        texts += in_words(Terms(choices, own, structure).assignments)
-    column = np.concatenate(columns)
-    keys = {
-        "structure": np.repeat([s.number for s in listed], list(map(len, columns))),
-        "state": choices.state[column] + 1,
-        "decision": np.array(choices.labels)[column],
-    }
-    return pd.DataFrame({**keys, "assignment": texts}).set_index(list(keys))
+    for structure in tables.candidates:
+        texts += in_words(Terms(choices, choices.allowed(structure), structure).assignments)
+    return tables.decisions.assign(assignment=texts)
 
 
 class _Count(int):
@@ -139,7 +113,7 @@ class _Count(int):
         return words.count(int(self))
 
 
-def policy_counts(choices: Decisions, listed: Sequence[Structure]) -> pd.Series:
+def policy_counts(choices: Choices, listed: Sequence[Structure]) -> pd.Series:
     counts = [_Count(prod(np.bincount(choices.state[choices.allowed(s)]).tolist())) for s in listed]
     index = pd.Index([s.number for s in listed], name="structure")
     return pd.Series(counts, index=index, name="policies", dtype=object)

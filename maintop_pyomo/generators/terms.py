@@ -1,16 +1,19 @@
 """The coefficients of an LP's columns, grouped as the equations sum them."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy import sparse
 
+from ..errors import InputError
 from ..watch import Watch
 from .assignments import Assignment, assignments
+from .choices import Choices
 from .crews import Crew, crews
-from .decisions import Decisions, kind_of
+from .decisions import kind_of
 from .states import ranges
 from .structures import Structure
 
@@ -36,11 +39,67 @@ def _sum(weights: np.ndarray) -> Sum:
     return np.flatnonzero(weights).tolist(), weights[weights != 0].astype(float).tolist()
 
 
+def _by_state(weights: np.ndarray, state: np.ndarray, choices: Choices) -> Sums:
+    size, rows = choices.space.size, np.arange(len(state))
+    matrix = sparse.coo_array((weights, (rows, state)), (len(state), size))
+    return Sums(matrix, range(1, size + 1), choices.watch)
+
+
+class Rates(Mapping[tuple[int, int, int], float]):
+    """``rate[i, k, j]`` is r_ij^k from ``sets.rates``, or 0 where that table has no row."""
+
+    def __init__(self, keys: list, state: np.ndarray, choices: Choices, columns: np.ndarray):
+        self._keys, self._state, self._choices, self._columns = keys, state, choices, columns
+        self.scale = choices.rate_scale
+
+    @property
+    def leaving(self) -> Sums:
+        """By state i, the sum over j of r_ij^k / scale for each of its decisions k."""
+        exits = self._choices.exit_rates[self._columns]
+        return _by_state(exits / self.scale, self._state, self._choices)
+
+    @property
+    def entering(self) -> Sums:
+        """By state i, r_ji^k / scale for each decision (j, k)."""
+        choices = self._choices
+        states = range(1, choices.space.size + 1)
+        return Sums(choices.rates[self._columns] / self.scale, states, choices.watch)
+
+    @cached_property
+    def _rows(self) -> dict[tuple[int, int], dict[int, float]]:
+        matrix = self._choices.rates[self._columns]
+        to, rate = (matrix.indices + 1).tolist(), matrix.data.tolist()
+        spans = zip(self._keys, pairwise(matrix.indptr.tolist()), strict=True)
+        return {key: dict(zip(to[a:b], rate[a:b], strict=True)) for key, (a, b) in spans}
+
+    def __getitem__(self, key: tuple[int, int, int]) -> float:
+        if not (isinstance(key, tuple) and len(key) == 3):
+            raise InputError(f"rate takes a state, a decision and the next state, not {key!r}")
+        if key[:2] not in self._rows or key[2] not in range(1, self._choices.space.size + 1):
+            raise KeyError(f"rate{list(key)} needs a pair of block.decisions, and then a state")
+        return self._rows[key[:2]].get(key[2], 0.0)
+
+    def __setitem__(self, key: object, rate: object) -> NoReturn:
+        raise InputError("rate is data; change sets.rates with sets.with_tables(rates=...)")
+
+    def __contains__(self, key: Any) -> bool:
+        return key[-1] in self._rows.get(key[:-1], ())
+
+    def __iter__(self) -> Iterator[tuple[int, int, int]]:
+        return ((*key, j) for key, row in self._rows.items() for j in row)
+
+    def __len__(self) -> int:
+        return sum(map(len, self._rows.values()))
+
+    def __deepcopy__(self, memo: dict) -> "Rates":
+        return self
+
+
 class Terms:
     """Some of the decisions (i, k): those of a structure, or all. States count from 1."""
 
     def __init__(
-        self, choices: Decisions, columns: np.ndarray, structure: Structure | None = None
+        self, choices: Choices, columns: np.ndarray, structure: Structure | None = None
     ) -> None:
         self.columns, self.structure = columns, structure
         self._choices, self.space, self.network = choices, choices.space, choices.space.network
@@ -51,25 +110,37 @@ class Terms:
         self._band = self.space.band(self.state)
 
     @property
-    def leaving(self) -> Sums:
-        """By state, the total rate out of it under each of its decisions."""
-        return self._by_state(self._choices.exit_rates[self.columns] / self.network.rate_scale)
+    def rates(self) -> Rates:
+        return Rates(self.keys, self.state, self._choices, self.columns)
 
-    @property
-    def entering(self) -> Sums:
-        """By state, the rate into it under each decision of another."""
-        return self._sums(self._choices.rates[self.columns] / self.network.rate_scale, self.states)
+    leaving = property(lambda self: self.rates.leaving)
+    entering = property(lambda self: self.rates.entering)
 
     @property
     def in_state(self) -> Sums:
-        return self._by_state(np.ones(len(self.columns)))
+        return _by_state(np.ones(len(self.columns)), self.state, self._choices)
 
     @property
     def operating(self) -> Sum:
-        return _sum(self.space.bands.operating[self._band])
+        return _sum(self._choices.operating[self.state])
 
     def at_least(self, machines: int) -> Sum:
-        return _sum(self.space.bands.operating[self._band] >= machines)
+        return _sum(self._choices.operating[self.state] >= machines)
+
+    @property
+    def sortie_rate(self) -> Sum:
+        return _sum(self._choices.sortie_rates[self.columns])
+
+    def figures(self, p: np.ndarray) -> tuple[float, float]:
+        """The machines operating and the sortie rate, if these are the columns' probabilities."""
+        choices, p = self._choices, p / p.sum()
+        return p @ choices.operating[self.state], p @ choices.sortie_rates[self.columns]
+
+    @property
+    def operations(self) -> Sums:
+        """By size of group, the operations that end per unit of time."""
+        sizes = [group.size for group in self.problem.groups]
+        return self._sums(self._choices.operations[self.columns], sizes)
 
     @property
     def groups(self) -> Sums:
@@ -96,10 +167,10 @@ class Terms:
 
     @cached_property
     def crews(self) -> list[Crew]:
-        """The kinds of crew, with their members. Without a structure, plain crews have none."""
+        """The kinds of crew. Without a structure, those that differ by one have no members."""
         own = [] if self.structure is None else crews(self.problem, self.structure.staff)
         staffed = {kind_of(self.problem, crew): crew for crew in own}
-        return [staffed.get(kind, kind) for kind in self._choices.kinds]
+        return [staffed.get(kind_of(self.problem, kind), kind) for kind in self._choices.kinds]
 
     @property
     def crews_at_work(self) -> Sums:
@@ -123,11 +194,6 @@ class Terms:
     @property
     def assignments(self) -> list[tuple[Assignment, ...]]:
         return assignments(self.network, self.crews, self.entries, len(self.columns))
-
-    def _by_state(self, weights: np.ndarray) -> Sums:
-        places = np.arange(len(self.columns)), self.state
-        shape = len(self.columns), self.space.size
-        return self._sums(sparse.coo_array((weights, places), shape), self.states)
 
     def _sums(self, matrix: sparse.sparray | np.ndarray, labels: Iterable[Hashable]) -> Sums:
         return Sums(matrix, labels, self._choices.watch)

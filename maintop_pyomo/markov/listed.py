@@ -4,14 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..generators.decisions import Decisions
+from ..generators.choices import Choices
 from .chain import SparseChain, split
 
 
 class ListedPolicies:
     """A policy is one column of the bounding LP per state; ``allowed`` is a mask over columns."""
 
-    def __init__(self, choices: Decisions) -> None:
+    def __init__(self, choices: Choices) -> None:
         self._choices, self._space = choices, choices.space
         self._reward = self._space.operating
         backlog = self._space.backlog()[choices.state]
