@@ -3,18 +3,15 @@
 A decision is a row of ``codes`` (see Codebook) beside a row of ``targets``, the states that the
 jobs lead to. Where a finished machine draws a formation, the target is ``~placement``. Rows are
 padded with code 0 and the state itself, so that loops over them need not branch.
-
-All kernels share this file because Numba's cache does not notice a change in another.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..generators.states import Bands
+from .jit import inline, kernel
 from .roster import Roster, Scratch
 
 Array = np.ndarray
@@ -34,20 +31,7 @@ class Moves(NamedTuple):
     job_target: Array
 
 
-def _kernel(function: Callable[..., Any]) -> Any:
-    # Without Numba's runtime, passing arrays between kernels counts no references.
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written to, so each process compiles afresh
-        return numba.njit(**options)(function)
-
-
-def _inline(function: Callable[..., Any]) -> Any:
-    return numba.njit(error_model="numpy", _nrt=False, forceinline=True)(function)
-
-
-@_inline
+@inline
 def _band_of(bands: Bands, state: int, band: int) -> int:
     if state < bands.start[band]:
         band = 0
@@ -56,13 +40,13 @@ def _band_of(bands: Bands, state: int, band: int) -> int:
     return band
 
 
-@_inline
+@inline
 def _draws(bands: Bands, band: int) -> bool:
     """Whether a machine finished in this band draws among several formations."""
     return bands.finish_start[band + 1] > bands.finish_start[band] + 1
 
 
-@_inline
+@inline
 def _target(bands: Bands, band: int, station: int, placement: int) -> int:
     if station != 0:
         return placement + bands.shift[band]
@@ -71,7 +55,7 @@ def _target(bands: Bands, band: int, station: int, placement: int) -> int:
     return placement + bands.finish_shift[bands.finish_start[band]]
 
 
-@_inline
+@inline
 def _value_at(bands: Bands, band: int, target: int, values: Array) -> float:
     if target >= 0:
         return values[np.uint32(target)]
@@ -81,7 +65,7 @@ def _value_at(bands: Bands, band: int, target: int, values: Array) -> float:
     return value
 
 
-@_inline
+@inline
 def _follow(
     state: int, codes: Array, targets: Array, weights: Array, values: Array
 ) -> tuple[float, float]:
@@ -94,7 +78,7 @@ def _follow(
     return reached, rate
 
 
-@_inline
+@inline
 def _follow_draws(
     bands: Bands, band: int, state: int, codes: Array, targets: Array, weights: Array, values: Array
 ) -> tuple[float, float]:
@@ -107,7 +91,7 @@ def _follow_draws(
     return reached, rate
 
 
-@_kernel
+@kernel
 def sweep(
     first: int,
     last: int,
@@ -135,7 +119,7 @@ def sweep(
                 values[np.uint64(state)] = (known + reached) / (rate + ending)
 
 
-@_kernel
+@kernel
 def look_ahead(first: int, last: int, bands: Bands, values: Array, outlook: Array) -> None:
     """For each state, the sum over the ends of operations of rate times value reached."""
     band = 0
@@ -154,7 +138,7 @@ def look_ahead(first: int, last: int, bands: Bands, values: Array, outlook: Arra
         outlook[state] = even + odd
 
 
-@_kernel
+@kernel
 def flow_up(first: int, last: int, bands: Bands, head: Array, inflow: Array) -> None:
     """Add the flow from the ends of operations."""
     band = 0
@@ -169,7 +153,7 @@ def flow_up(first: int, last: int, bands: Bands, head: Array, inflow: Array) -> 
             inflow[np.uint32(row[end])] += rates[end] * chance
 
 
-@_inline
+@inline
 def _leave(state: int, ending: float, codes: Array, weights: Array, inflow: Array) -> float:
     """Turn a state's inflow into its probability."""
     rate, row = ending, np.uint64(state)
@@ -179,7 +163,7 @@ def _leave(state: int, ending: float, codes: Array, weights: Array, inflow: Arra
     return inflow[row]
 
 
-@_kernel
+@kernel
 def flow_down(
     first: int, last: int, bands: Bands, codes: Array, targets: Array, weights: Array, inflow: Array
 ) -> None:
@@ -208,7 +192,7 @@ def flow_down(
                     inflow[np.uint32(targets[row, np.uint64(column)])] += weights[code] * chance
 
 
-@_kernel
+@kernel
 def link(
     first: int, last: int, bands: Bands, moves: Moves, codes: Array, per_job: int, targets: Array
 ) -> None:
@@ -229,7 +213,7 @@ def link(
             targets[state, column] = _target(bands, band, station, moved)
 
 
-@_inline
+@inline
 def _gather(
     bands: Bands, band: int, state: int, moves: Moves, values: Array, room: Scratch
 ) -> Whole:
@@ -257,14 +241,14 @@ def _gather(
     return np.int64(slot)
 
 
-@_inline
+@inline
 def _pad(state: int, column: int, codes: Array, targets: Array) -> None:
     row = np.uint64(state)
     for rest in range(np.int64(column), codes.shape[1]):
         codes[row, np.uint64(rest)], targets[row, np.uint64(rest)] = 0, state
 
 
-@_inline
+@inline
 def _pack(
     state: int,
     slots: Whole,
@@ -323,7 +307,7 @@ def _pack(
     return reached, rate, True
 
 
-@_inline
+@inline
 def _rank(c: int, slots: Whole, level: float, staff: Roster, room: Scratch) -> None:
     """Order the slots of a class by gain over ``level``, and add up the worth of the best units."""
     ranked, units = 0, 0
@@ -353,7 +337,7 @@ def _rank(c: int, slots: Whole, level: float, staff: Roster, room: Scratch) -> N
         room.worth[c, np.uint64(unit + 1)] = worth
 
 
-@_inline
+@inline
 def _fitting(way: int, wanted: Whole, kinds: int, staff: Roster, room: Scratch) -> Whole:
     """How many crews of this way, up to ``wanted``, the free people can form."""
     for y in range(kinds):
@@ -363,7 +347,7 @@ def _fitting(way: int, wanted: Whole, kinds: int, staff: Roster, room: Scratch) 
     return wanted
 
 
-@_inline
+@inline
 def _is_maximal(ways: int, kinds: int, staff: Roster, room: Scratch) -> bool:
     """Whether no job waits that the free people could do."""
     waits = False
@@ -376,7 +360,7 @@ def _is_maximal(ways: int, kinds: int, staff: Roster, room: Scratch) -> bool:
     return True
 
 
-@_inline
+@inline
 def _optimism(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
     """From each way onward, the most that could be earned in all, and by one of each specialty."""
     total = 0.0
@@ -396,7 +380,7 @@ def _optimism(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
             room.later_density[n, y] = max(room.later_density[n + 1, y], own)
 
 
-@_inline
+@inline
 def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
     """The knapsack of one pool: the best count for each way, among nondominated decisions."""
     prune = ways > 3
@@ -443,7 +427,7 @@ def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
                 room.served[n] = served + count if room.way_class[n] == np.int64(c) else 0
 
 
-@_inline
+@inline
 def _decide(
     state: int,
     slots: Whole,
@@ -501,7 +485,7 @@ def _decide(
     return reached, rate
 
 
-@_inline
+@inline
 def _best_single_job(
     slots: Whole, known: float, ending: float, staff: Roster, room: Scratch
 ) -> float:
@@ -512,7 +496,7 @@ def _best_single_job(
     return level
 
 
-@_kernel
+@kernel
 def improve(
     states: Array,
     bands: Bands,

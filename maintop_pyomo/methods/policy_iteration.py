@@ -18,6 +18,7 @@ from .. import words
 from ..errors import SolverError
 from ..generators.structures import Structure
 from ..markov.compiled import CompiledChain, Improvement, load_kernels
+from ..markov.jit import prepare
 from ..markov.policy import Codebook
 from ..results.solution import Solution
 from .families import Family, split
@@ -46,8 +47,7 @@ def search(run: Run) -> None:
     if run.options.solver:
         run.notes.append("Policy iteration uses no solver, so HiGHS played no part.")
     with run.watch.phase("build"):
-        run.watch.say("loading the kernels; the first use compiles them")
-        run.watch.wait_for(load_kernels)
+        prepare(run.watch, load_kernels)
     with run.watch.phase("generate"):
         run.watch.say(f"listing {words.counted(run.sets.network.states, 'state')}")
         chain = CompiledChain(run.sets.space, run.watch)
