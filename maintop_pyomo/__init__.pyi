@@ -23,6 +23,7 @@ from .files.formats import load as load
 from .files.formats import save as save
 from .generators.sets import Sets as Sets
 from .generators.sets import generate as generate
+from .methods.bounding_lp import BoundingLP as BoundingLP
 from .methods.inspection import inspect as inspect
 from .methods.solve import solve as solve
 from .planning.dispersal import dispersal as dispersal

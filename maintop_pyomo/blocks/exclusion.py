@@ -1,6 +1,8 @@
 """The constraint that confines the bounding LP to one structure."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,26 +16,25 @@ from .sums import total, weighted
 FORMS = ("bounds", "row")
 
 
-def exclude(
-    model: pyo.ConcreteModel,
-    sets: Sets,
-    structure: int | Mapping[str, int] | Structure,
-    form: str = "row",
-) -> None:
+Which = int | Mapping[str, int] | Structure | Iterable[int | Mapping[str, int] | Structure]
+"""A structure by number or head counts, or several."""
+
+
+def exclude(model: pyo.ConcreteModel, sets: Sets, structure: Which, form: str = "row") -> None:
     """Confine a bounding model to a structure, by number or head counts, in place of any before::
 
         sum over i, and k in D_i but not in D_gi, of p[i, k] == 0          (2.30)  exclusion
 
     As the p are nonnegative, ``form="bounds"`` says the same with an upper bound of 0 on each.
+    With a list of structures, D_gi is the union of theirs.
     """
     if form not in FORMS:
         raise InputError(f"exclusion: unknown form {form!r}{suggestion(form, FORMS)}")
-    structure = structure if isinstance(structure, Structure) else sets.structure(structure)
+    allowed = admitted(sets, structures_named(sets, structure))
     if model.component("excluded") is not None:
         barred = list(model.excluded.values())
     elif model.component("p") is not None and len(model.p) == len(sets.choices):
-        p = list(model.p.values())
-        barred = [p[column] for column in _barred_columns(sets, structure).tolist()]
+        barred = list(compress(model.p.values(), (~allowed).tolist()))
     else:
         raise InputError("exclude takes the bounding model of these sets")
 
@@ -51,7 +52,7 @@ def exclude(
 
 def add_excluded_decisions(model: pyo.ConcreteModel, sets: Sets, structure: Structure) -> None:
     """Extend the flows of one structure's model by the decisions that only others can make."""
-    terms = Terms(sets.choices, _barred_columns(sets, structure))
+    terms = Terms(sets.choices, np.flatnonzero(~sets.choices.allows(structure)))
     model.excluded = pyo.Var(pyo.Set(dimen=2, initialize=terms.keys), within=pyo.NonNegativeReals)
     excluded, leaving, entering = list(model.excluded.values()), terms.leaving, terms.entering
     for i in model.states:
@@ -59,5 +60,21 @@ def add_excluded_decisions(model: pyo.ConcreteModel, sets: Sets, structure: Stru
         model.inflow[i] = model.inflow[i].expr + weighted(excluded, entering[i])
 
 
-def _barred_columns(sets: Sets, structure: Structure) -> np.ndarray:
-    return np.flatnonzero(~sets.choices.allows(structure))
+def structures_named(sets: Sets, which: Which | None) -> tuple[Structure, ...]:
+    """Each once, in the order of their numbers. None names all."""
+    if which is None:
+        return tuple(sets.candidates)
+    several = isinstance(which, Iterable) and not isinstance(which, Mapping | str)
+    names: Any = which if several else [which]
+    found = {name if isinstance(name, Structure) else sets.structure(name) for name in names}
+    if not found:
+        raise InputError("structure: the list is empty")
+    return tuple(sorted(found, key=lambda structure: structure.number))
+
+
+def admitted(sets: Sets, structures: Iterable[Structure]) -> np.ndarray:
+    """For each decision of D_i, whether one of these structures can make it."""
+    allowed = np.zeros(len(sets.choices), dtype=bool)
+    for structure in structures:
+        allowed[sets.choices.allowed(structure)] = True
+    return allowed

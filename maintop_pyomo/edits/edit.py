@@ -1,27 +1,23 @@
 """Running a user's edit on a block, and saying where it went wrong."""
 
-import inspect
 import logging
 import re
-import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from os import PathLike
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import pyomo.environ as pyo
 
 from ..errors import InputError, suggestion
-from ..files.contents import read_bytes
 from ..watch import OutOfTime
 from .idioms import idioms_allowed
 from .lines import locate
 from .rules import Rules, gist
+from .scripts import code_of, failure, function_in
 
 EditLike = Callable[[Any], object] | str | PathLike
 _REPLACED = re.compile(
@@ -34,10 +30,7 @@ class Edit:
 
     def __init__(self, function: Callable[[Any], object]) -> None:
         self._function = function
-        inner: Any = inspect.unwrap(function.func if isinstance(function, partial) else function)
-        self._code = getattr(inner, "__code__", None) or getattr(
-            type(inner).__call__, "__code__", None
-        )
+        self._code = code_of(function)
         self.notes: list[str] = []
         """What Pyomo would have warned of."""
 
@@ -49,7 +42,7 @@ class Edit:
         if edit is None or isinstance(edit, Edit):
             return edit
         if isinstance(edit, str | PathLike):
-            return cls(_function_in(Path(edit)))
+            return cls(function_in(Path(edit), "edit", "block"))
         if not callable(edit):
             raise InputError(f"edit: expected a function of a block, or a file, not {edit!r}")
         return cls(edit)
@@ -63,7 +56,7 @@ class Edit:
             raise
         except (Exception, SystemExit) as error:
             file = self._code.co_filename if self._code else ""
-            raise _failure(error, file, self.where(), _hint(error, block)) from None
+            raise failure(error, file, self.where(), _hint(error, block)) from None
         for name, cause, call in rules.faults(returned):
             raise InputError(f"{self.where(name, call)}: {cause}")
         block._balance_edited = rules.balance_edited()
@@ -101,34 +94,6 @@ class Edit:
 def balance_edited(block: pyo.Block) -> bool:
     """Whether an edit changed the flows, so that ``p`` need not be any policy's probabilities."""
     return getattr(block, "_balance_edited", False)
-
-
-def _function_in(path: Path) -> Callable[[Any], object]:
-    source = read_bytes(path)
-    module = ModuleType(f"maintop_edit_{id(source)}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module  # dataclasses look their module up
-    try:
-        exec(compile(source, str(path), "exec"), module.__dict__)
-    except (Exception, SystemExit) as error:
-        raise _failure(error, str(path), str(path)) from None
-    finally:
-        del sys.modules[module.__name__]
-    if not callable(function := getattr(module, "edit", None)):
-        raise InputError(f"{path}: has no function named edit; write def edit(block): ...")
-    return function
-
-
-def _failure(error: BaseException, file: str, fallback: str, hint: str = "") -> InputError:
-    lines = [
-        frame.lineno
-        for frame in traceback.extract_tb(error.__traceback__)
-        if frame.filename == file
-    ]
-    if isinstance(error, SyntaxError) and error.filename == file:
-        return InputError(f"{file}, line {error.lineno}: {type(error).__name__}: {error.msg}")
-    place = f"{file}, line {lines[-1]}" if lines else fallback
-    return InputError(f"{place}: {gist(error)}{hint}")
 
 
 def _hint(error: BaseException, block: pyo.Block) -> str:

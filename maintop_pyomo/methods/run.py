@@ -1,6 +1,7 @@
 """One solve in progress: what every method reads, and where it writes what it finds."""
 
 from collections.abc import Callable
+from math import inf
 from typing import Any
 
 from .. import words
@@ -38,6 +39,27 @@ class Run:
     def announce(self, structure: Structure) -> None:
         done, total = self.ledger.finished, len(self.sets.candidates)
         self.watch.say(f"{done:,} of {total:,} structures done; now {words.staff(structure.staff)}")
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def mark(self, structure: Structure, pivots: int = 0, bound: float = inf) -> None:
+        """Add a point to the trace. ``pivots`` and ``bound`` are those of a solve under way."""
+        if self.trace is None:
+            return
+        self.ledger.tighten(structure, bound)
+        outcome = self.ledger.outcome(structure)
+        self.trace.append(
+            {
+                "structure": structure.number,
+                "staff": outcome.staff,
+                "pivots": (self.iterations or 0) + pivots,
+                "upper_bound": outcome.upper_bound,
+                "cutoff": None if outcome.status == "optimal" else self.ledger.cutoff(structure),
+                "status": "solving" if outcome.status == "stopped" else outcome.status,
+            }
+        )
 
     def result(self, status: Any, solution: Solution | None = None) -> Result:
         network = self.sets.network
