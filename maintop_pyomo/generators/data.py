@@ -59,6 +59,8 @@ class Tables:
     idling: bool
     watch: Watch
     given: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    only: int | None = None
+    """The number of the one structure that a call asked for."""
 
     def again(self, **changes: Any) -> "Tables":
         """With other ``given`` tables or another ``watch``, and nothing generated twice."""
@@ -79,7 +81,7 @@ class Tables:
     @property
     def digest(self) -> str:
         """Equal for equal structures and changes to them."""
-        digest = hashlib.sha256(repr([self.idling, *self.generated]).encode())
+        digest = hashlib.sha256(repr([self.idling, self.only, *self.generated]).encode())
         for name in self.changed:
             digest.update(name.encode() + pd.util.hash_pandas_object(self.given[name]).values.data)
         return digest.hexdigest()[:16]
@@ -105,10 +107,11 @@ class Tables:
 
     @cached_property
     def candidates(self) -> list[Structure]:
+        kept = [s for s in self.generated if self.only in (None, s.number)]
         if "structures" not in self.given:
-            return list(self.generated)
+            return kept
         cost = self.given["structures"]["cost"].to_dict()
-        return [replace(s, cost=cost[s.number]) for s in self.generated if s.number in cost]
+        return [replace(s, cost=cost[s.number]) for s in kept if s.number in cost]
 
     @cached_property
     def states(self) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from .data import CHANGEABLE, Tables
 from .network import Network
 from .sizes import Sizes
 from .states import StateSpace
-from .structures import Structure, candidates, named_structure
+from .structures import Structure, affordable, candidates, named_structure
 from .terms import Terms
 
 _BUILDERS: dict[str, Callable[["Sets"], Any]] = {}
@@ -53,7 +53,7 @@ class Sets:
         self.candidates, self.idling, self.watch = data.candidates, data.idling, data.watch
         self.changed, self.listed = data.changed, data.listed
         self.sizes = data.sizes
-        if "structures" in self.changed:
+        if len(self.candidates) < len(data.generated):
             self.sizes = Sizes(self.network, self.candidates, self.idling)
         self._asked = asked
         """The ``staff`` or ``all_structures`` that ``generate`` was given."""
@@ -64,9 +64,11 @@ class Sets:
         return Sets.__new__(Sets)._adopt(data, self._asked)
 
     def __reduce__(self) -> tuple:
+        """Only what was stated, so a copy is small. It builds the rest again when read."""
         self.check()
         data = self.tables
-        return _unpickled, (self.problem, data.generated, self.idling, data.given, self._asked)
+        stated = data.generated, self.idling, self._asked, data.given, data.only
+        return restored, (self.problem, *stated)
 
     def __repr__(self) -> str:
         sizes = (
@@ -113,6 +115,28 @@ class Sets:
             if name not in CHANGEABLE:
                 remedy = f"generate them again. with_tables changes {', '.join(CHANGEABLE)}"
             raise InputError(f"sets.{name} was changed in place, which no model follows; {remedy}")
+
+    @property
+    def most_operating(self) -> float:
+        """The greatest reward of any state."""
+        states = self.tables.given.get("states")
+        return float(self.problem.machines if states is None else states["operating"].max())
+
+    @property
+    def only_full_staffs(self) -> bool:
+        """Whether structures with room for more people were left out, unasked."""
+        return self.tables.only is None and not any(self._asked.values())
+
+    def cautions(self) -> list[str]:
+        """What the reader of any answer on these sets should know."""
+        notes = [f"Changed tables: {', '.join(self.changed)}."] if self.changed else []
+        budget = self.problem.budget
+        if dear := [s for s in self.candidates if not affordable(s.cost, budget)]:
+            which = "This staff costs"
+            if len(self.candidates) > 1:
+                which = f"The table structures keeps {len(dear):,} that cost"
+            notes.append(f"{which} more than the budget of {words.money(budget)}.")
+        return notes
 
     def _original(self, name: str) -> Any:
         if name not in self._originals:
@@ -252,17 +276,21 @@ def sets_of(
     for name, wanted in (("idling", idling), ("all_structures", all_structures)):
         if wanted and not has[name]:
             raise InputError(f"{name}: these sets were generated without it; pass it to generate")
-    given = dict(source.tables.given)
+    only = source.tables.only
     if staff is not None:
-        only = source.structure(named_structure(source.problem, staff).staff)
-        if len(source.candidates) > 1:
-            index = pd.Index([only.number], name="structure")
-            given["structures"] = pd.DataFrame({"cost": [float(only.cost)]}, index)
-    return source._over(source.tables.again(watch=watch, given=given))
+        only = source.structure(named_structure(source.problem, staff).staff).number
+    return source._over(source.tables.again(watch=watch, only=only))
 
 
-def _unpickled(problem: Problem, generated: list, idling: bool, given: dict, asked: dict) -> Sets:
-    data = Tables(Network(problem), generated, idling, UNLIMITED, given)
+def restored(
+    problem: Problem,
+    generated: list[Structure],
+    idling: bool,
+    asked: dict[str, Any],
+    given: Mapping[str, pd.DataFrame],
+    only: int | None,
+) -> Sets:
+    data = Tables(Network(problem), generated, idling, UNLIMITED, given, only)
     return Sets.__new__(Sets)._adopt(data, asked)
 
 
@@ -296,7 +324,7 @@ def check_problem(problem: object) -> None:
     if isinstance(problem, Sets) and problem.changed:
         raise InputError(
             "this reads only a Problem, so it cannot follow the tables that with_tables changed "
-            f"({', '.join(problem.changed)}); solve, export, bench and trace can"
+            f"({', '.join(problem.changed)}); solve, export and bench can"
         )
     if not isinstance(problem, Problem):
         hint = "pass its .problem" if hasattr(problem, "problem") else "read a file with load(path)"

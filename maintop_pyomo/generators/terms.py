@@ -116,6 +116,13 @@ class Terms:
     leaving = property(lambda self: self.rates.leaving)
     entering = property(lambda self: self.rates.entering)
 
+    def rates_under(self, chance: np.ndarray) -> sparse.csr_array:
+        """r_ij of the policy that takes each of these decisions with its chance."""
+        used = np.flatnonzero(chance)
+        places = self.state[used].astype(np.int32), np.arange(len(used), dtype=np.int32)
+        mix = sparse.csr_array((chance[used], places), (self.space.size, len(used)))
+        return mix @ self._choices.rates[self.columns[used]]
+
     @property
     def in_state(self) -> Sums:
         return _by_state(np.ones(len(self.columns)), self.state, self._choices)

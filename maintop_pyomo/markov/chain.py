@@ -40,6 +40,10 @@ class Chain(ABC):
         """The relative values from the latest pass."""
         self._factor = self._stalled = False
 
+    @property
+    def reward(self) -> np.ndarray:
+        return self.space.operating
+
     @abstractmethod
     def sweep(self, outlook: np.ndarray, rewarded: bool = True) -> np.ndarray:
         """Set ``values`` from an outlook, and return the outlook that they give."""
@@ -62,9 +66,7 @@ class Chain(ABC):
         if step is not None:
             return outlook + step
         matrix = bordered(self.rates())
-        solution = refined(
-            matrix, self.watch.wait_for(lambda: factor(matrix)), -self.space.operating
-        )
+        solution = refined(matrix, self.watch.wait_for(lambda: factor(matrix)), -self.reward)
         solution[0] = 0
         return self.outlook_of(solution)
 
@@ -163,9 +165,9 @@ def stationary_by_factoring(rates: sparse.csr_array) -> np.ndarray:
 def split(
     space: StateSpace, states: np.ndarray, rates: sparse.csr_array
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """The rates out of these states as those of repairs and those of the ends of operations."""
-    backlog = space.backlog()
-    is_repair = backlog[rates.indices] < np.repeat(backlog[states], np.diff(rates.indptr))
+    """The rates out of these states: those of repairs, which lead down, and all the others."""
+    backlog, source = space.backlog(), np.repeat(states, np.diff(rates.indptr))
+    is_repair = (backlog[rates.indices] < backlog[source]) & (rates.indices < source)
     repairs, ends = rates.copy(), rates.copy()
     repairs.data[~is_repair] = ends.data[is_repair] = 0
     repairs.eliminate_zeros()
@@ -174,21 +176,40 @@ def split(
 
 
 class SparseChain(Chain):
-    """A chain held as a SciPy matrix, for models small enough to need no compiled code."""
+    """A chain held as a SciPy matrix, with any rates and rewards. Needs no compiled code."""
 
     def __init__(
-        self, space: StateSpace, rates: sparse.csr_array, watch: Watch = UNLIMITED
+        self,
+        space: StateSpace,
+        rates: sparse.csr_array,
+        watch: Watch = UNLIMITED,
+        reward: np.ndarray | None = None,
     ) -> None:
         super().__init__(space, watch)
-        self._rates = rates
-        self._reward = space.operating
+        self._rates, self._reward = rates, space.operating if reward is None else reward
         repairs, ends = split(space, np.arange(space.size), rates)
-        self._up = ends[: self.head]
         exits = rates.sum(axis=1)
-        # A state that nothing leaves, as idling allows, has no place in a sweep.
-        self._factor = bool((exits == 0).any())
-        down = sparse.diags_array(np.where(exits == 0, 1, exits)) - repairs
+        # A state that nothing leaves, as idling allows, is given a move to itself.
+        if (stuck := exits == 0).any():
+            self._factor, exits = True, exits + stuck
+            ends = sparse.csr_array(ends + sparse.diags_array(stuck.astype(float)))
+            ends.eliminate_zeros()
+        self.head = max(self.head, int(np.flatnonzero(np.diff(ends.indptr))[-1]) + 1)
+        self._up = ends[: self.head]
+        down = sparse.diags_array(exits) - repairs
         self._down = splu(down.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, relax=1)
+
+    @property
+    def reward(self) -> np.ndarray:
+        return self._reward
+
+    def worth(self, near: np.ndarray | None = None, tolerance: float = 1e-12) -> np.ndarray:
+        """The relative values, with the gain in the place of the first. ``near`` is a guess."""
+        outlook = None
+        if near is not None:
+            outlook = self.outlook_of(np.r_[0, near[1:]])
+            outlook[0] = near[0]
+        return np.r_[self.evaluate(outlook, tolerance)[0], self.values[1:]]
 
     def sweep(self, outlook: np.ndarray, rewarded: bool = True) -> np.ndarray:
         self.watch.check()

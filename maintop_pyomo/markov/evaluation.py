@@ -25,7 +25,7 @@ def chain_of(policy: Policy, watch: Watch = UNLIMITED) -> Chain:
 
 
 def closed_classes(rates: sparse.csr_array) -> list[np.ndarray]:
-    """The sets of states that are never left. Only idling can make more than one."""
+    """The sets of states that are never left. Idling or changed tables can make several."""
     count, label = connected_components(rates, connection="strong")
     source, target = rates.nonzero()
     leaky = label[source[label[source] != label[target]]]

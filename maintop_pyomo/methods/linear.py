@@ -109,16 +109,14 @@ class Linear:
         terms, columns = self.sets.terms(structure), program.columns(block.p.values())
         if len(columns) > len(terms.columns):  # the bounding LP, confined to this structure
             columns = columns[terms.columns]
-        space, p = terms.space, answer.point[columns]
-        by_band = space.by_band(np.bincount(terms.state, p, space.size)) / p.sum()
-        operating = by_band @ space.bands.operating
+        operating, sortie_rate = terms.figures(answer.point[columns])
         objective, unit = answer.objective, 1.0
         if self.edit is None:
             operating = objective
         else:
             unit = _reward_at_stake(block, program, answer.point) / min(max(operating, 1e-6), 1)
         self.ledger.tighten(structure, answer.bound)
-        if self.ledger.settle(structure, objective, operating, by_band @ space.sortie_rates, unit):
+        if self.ledger.settle(structure, objective, operating, sortie_rate, unit):
             self.run.read_best = partial(
                 read_solution,
                 self.run,

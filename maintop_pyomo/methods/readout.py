@@ -1,10 +1,10 @@
 """From an LP's answer to a complete policy, which is then evaluated without the solver."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy import sparse
 
 from ..edits.edit import balance_edited
 from ..errors import SolverError
@@ -14,6 +14,8 @@ from ..markov.chain import SparseChain
 from ..markov.evaluation import chain_of, closed_classes, long_run
 from ..markov.listed import ListedPolicies
 from ..markov.policy import Codebook, Policy, padded
+from ..results.result import BALANCE_EDITED
+from ..results.saving import PRICES
 from ..results.solution import Solution
 from ..solvers.program import Program
 from ..solvers.session import Answer
@@ -38,22 +40,39 @@ def read_solution(
     p, edited = answer.point[columns], run.options.edit is not None
     in_state = np.bincount(terms.state, np.maximum(p, 0), terms.space.size) / p.sum()
     chance = _completed(run, terms, _chances(terms, p, edited), _forbidden(program)[columns])
-    policy = _policy(terms, chance)
-    priced = prices(block, program, answer, columns)
+    priced = dict(zip(PRICES, prices(block, program, answer, columns), strict=True))
     if balance_edited(block):
-        run.notes.append(
-            "The edit changes the balance equations, so the state probabilities are the LP's own, "
-            "and the policy could not be checked against them."
-        )
-        return Solution(policy, in_state, *priced)
+        run.notes.append(BALANCE_EDITED)
+        return Solution(_policy(terms, chance), in_state, **priced)
 
-    chain = chain_of(policy, run.watch)
-    probabilities, classes = long_run(chain, in_state)
-    if classes > 1:  # those that the LP gave no weight play no part
+    solution = checked_solution(run, terms, chance, in_state)
+    error = solution.probabilities[terms.state] * chance - p
+    by_state = run.sets.choices.operating
+    operating = by_state[terms.state]
+    unit = np.abs(program.reward[columns]).max() / (np.abs(operating).max() or 1) or 1
+    gap = max(abs(error @ operating), abs(error @ program.reward[columns]) / unit)
+    if not gap <= accuracy * max(p @ abs(operating), 1):
+        raise SolverError(
+            f"the solver's answer is not accurate: it gives {p @ operating:.9f} machines "
+            f"operating, but its policy gives {solution.probabilities @ by_state:.9f}. "
+            "Try tighter solver tolerances, HiGHS, or the policy-iteration method"
+        )
+    return replace(solution, **priced)
+
+
+def checked_solution(run: Run, terms: Terms, chance: np.ndarray, weights: np.ndarray) -> Solution:
+    """The policy with its own state probabilities. ``weights`` only choose among closed classes."""
+    policy = _policy(terms, chance)
+    if run.sets.choices.as_generated:
+        chain = chain_of(policy, run.watch)
+    else:
+        chain = SparseChain(terms.space, terms.rates_under(chance), run.watch)
+    probabilities, classes = long_run(chain, weights)
+    if classes > 1:  # those that have no weight play no part
         classes = sum(probabilities[own].sum() > _NOISE for own in closed_classes(chain.rates()))
         if classes == 1:
             run.notes.append(
-                "The policy has closed classes of states that the LP gave no weight. "
+                "The policy has closed classes of states that the optimum gives no weight. "
                 "The figures hold only for a fleet that starts outside them."
             )
     if classes > 1:
@@ -64,17 +83,7 @@ def read_solution(
     if policy.state is not None:
         random = int((np.bincount(policy.state) > 1).sum())
         run.notes.append(f"The policy chooses at random in {random:,} of the states.")
-    error = probabilities[terms.state] * chance - p
-    operating = terms.space.operating[terms.state]
-    unit = np.abs(program.reward[columns]).max() / operating.max() or 1
-    gap = max(abs(error @ operating), abs(error @ program.reward[columns]) / unit)
-    if not gap <= accuracy * max(p @ operating, 1):
-        raise SolverError(
-            f"the solver's answer is not accurate: it gives {p @ operating:.9f} machines "
-            f"operating, but its policy gives {probabilities @ terms.space.operating:.9f}. "
-            "Try tighter solver tolerances, HiGHS, or the policy-iteration method"
-        )
-    return Solution(policy, probabilities, *priced)
+    return Solution(policy, probabilities)
 
 
 def _chances(terms: Terms, p: np.ndarray, edited: bool) -> np.ndarray:
@@ -111,14 +120,9 @@ def _completed(run: Run, terms: Terms, chance: np.ndarray, forbidden: np.ndarray
     with suppress(SolverError):  # closed classes have no relative values, so greedy must do
         for _ in range(_COMPLETION_ROUNDS):
             chance = np.where(undecided, np.isin(terms.columns, chosen), chance)
-            mixed = choices.rates[terms.columns].multiply(chance[:, None]).tocoo()
-            rates = sparse.csr_array(
-                (mixed.data, (terms.state[mixed.row], mixed.col)), (size, size)
-            )
-            rates.eliminate_zeros()
-            if len(closed_classes(rates)) > 1:
+            if len(closed_classes(rates := terms.rates_under(chance))) > 1:
                 break
-            outlook = SparseChain(terms.space, rates, run.watch).evaluate(tolerance=1e-10)
+            outlook = listed.chain(rates).worth(tolerance=1e-10)
             previous, (chosen, _) = chosen, listed.improve(allowed, outlook)
             if np.array_equal(chosen, previous):
                 break

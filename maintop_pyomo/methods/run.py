@@ -1,6 +1,7 @@
 """One solve in progress: what every method reads, and where it writes what it finds."""
 
 from collections.abc import Callable
+from copy import copy
 from math import inf
 from typing import Any
 
@@ -18,7 +19,7 @@ class Run:
         self.sets, self.options, self.watch = sets, options, sets.watch
         self.method, reason = options.choose(sets)
         self.mode = options.mode or "normal"
-        ceiling = float(sets.problem.machines) if options.edit is None else None
+        ceiling = sets.most_operating if options.edit is None else None
         mode = "insight" if self.method == "separate" and not options.guided else self.mode
         self.ledger = Ledger(sets.candidates, mode, ceiling)
         self.notes = [f"The method is {self.method}, chosen because {reason}."] if reason else []
@@ -88,4 +89,5 @@ class Run:
             edited=self.options.edit is not None,
             notes=tuple(self.notes),
             _solution=solution,
+            sets=copy(self.sets) if self.sets.changed else None,
         )

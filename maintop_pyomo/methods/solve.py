@@ -5,13 +5,11 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from .. import words
 from ..atomic import PathLike
 from ..checks import checked_time_limit
 from ..errors import InfeasibleError, Interrupted, LimitError, MethodError, SolverError
 from ..generators.network import Network
-from ..generators.sets import Sets, generate_within
-from ..generators.structures import affordable
+from ..generators.sets import Sets, sets_of
 from ..problem.schema import Problem
 from ..results.result import Result
 from ..watch import OutOfTime, Progress, Watch
@@ -26,7 +24,7 @@ ONLY_FULL_STAFFS = (
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | Sets,
     method: str | Callable[[Any], object] | PathLike = "auto",
     mode: str | None = None,
     *,
@@ -44,6 +42,7 @@ def solve(
 ) -> Result:
     """Find the best manpower structure and its policy. docs/methods.md has the details.
 
+    ``problem``: a Problem, or its sets from ``generate`` or ``with_tables``.
     ``method``: auto, sequential, concurrent, separate or policy-iteration; or a function of a
     BoundingLP, or a .py file that defines one as ``search``.
     ``mode``: normal (the default) proves the best of each strategy, speed only the best of all,
@@ -66,7 +65,7 @@ def solve(
 
 
 def begin(
-    problem: Problem,
+    problem: Problem | Sets,
     options: Options,
     watch: Watch,
     staff: Mapping[str, int] | None = None,
@@ -87,24 +86,24 @@ def begin(
     if not run.sets.candidates:
         run.notes.append("The time limit was reached while the structures were being listed.")
         return run
-    if staff is None and options.edit is not None and not all_structures:
+    if options.edit is not None and run.sets.only_full_staffs:
         run.notes.append(ONLY_FULL_STAFFS)
-    if not affordable(run.sets.candidates[0].cost, problem.budget):
-        run.notes.append(f"This staff costs more than the budget of {words.money(problem.budget)}.")
+    run.notes += run.sets.cautions()
     return run
 
 
 def _sets_in_time(
     watch: Watch,
-    problem: Problem,
+    problem: Problem | Sets,
     staff: Mapping[str, int] | None,
     idling: bool,
     all_structures: bool,
 ) -> Sets:
     """The sets, which have no structures if time ran out first."""
     try:
-        return generate_within(watch, problem, staff, idling, all_structures)
+        return sets_of(problem, staff, idling, all_structures, watch)
     except OutOfTime:
+        assert isinstance(problem, Problem)  # sets have their structures already
         return Sets(Network(problem), [], watch=watch)
 
 
@@ -147,6 +146,8 @@ def search(run: Run) -> str:
         with run.watch.phase("generate"):
             run.sets.sizes.check(run.method)
         module = "own" if run.options.is_own else run.method.replace("-", "_")
+        if module == "policy_iteration" and run.sets.listed:
+            module = "listed_iteration"
         import_module(f"{__package__}.{module}").search(run)
     except OutOfTime:
         run.notes.append("The time limit was reached.")

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, SolverError
+from ..generators.sets import check_problem
 from ..methods.ledger import TIE
 from ..methods.solve import solve
 from ..problem.schema import Problem
@@ -73,6 +74,7 @@ def _solved(
     source: Problem | Result, staff: Mapping[str, int] | None, progress: Progress | None
 ) -> Result:
     if not isinstance(source, Result):
+        check_problem(source)
         source = solve(source, mode="speed", staff=staff, progress=progress)
         if source.status != "optimal":
             raise SolverError(source.notes[-1])
@@ -85,6 +87,7 @@ def _solved(
             "sensitivity holds the policy fixed, which an edit's constraints need not allow; "
             "use the result's duals, or sweep with the edit"
         )
+    source._refuse_changed("sensitivity", at_all=True)
     return source
 
 

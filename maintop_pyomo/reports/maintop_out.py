@@ -22,6 +22,7 @@ def maintop_out(result: Result) -> str:
     """The report of any result. docs/file-formats.md says how it differs from the original."""
     if not isinstance(result, Result):
         raise InputError(f"expected a Result, not a {type(result).__name__}; solve(problem) first")
+    result._refuse_changed("maintop_out")
     report = _Report(result)
     blocks = (*report.input_data(), *report.model(), *report.optimization(), *report.notes())
     return "\n\n".join("\n  ".join(map(str.rstrip, block)) for block in blocks) + "\n"

@@ -4,6 +4,7 @@ import io
 import json
 import zipfile
 import zlib
+from dataclasses import replace
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,11 @@ from pydantic import TypeAdapter
 
 from ..atomic import PathLike
 from ..errors import InputError, MaintopError
+from ..generators.data import CHANGEABLE
 from ..generators.network import Network
+from ..generators.sets import Sets, restored, sets_of
 from ..generators.states import StateSpace
-from ..generators.structures import named_structure
+from ..generators.structures import Structure, named_structure
 from ..markov.policy import Codebook, Policy
 from ..problem.schema import Problem
 from .outcome import Outcome
@@ -83,18 +86,42 @@ def _unpacked(data: dict[str, Any], folder: Path) -> Result:
         raise ValueError("it is optimal but has no best structure")
     if best is not None and best not in outcomes:
         raise ValueError("its best structure is not among its structures")
-    solution = None
-    for name in data["files"]:
-        if name.endswith(".npz") and OUR_FILES.fullmatch(name) and best is not None:
+    solution = sets = None
+    if best is not None and (arrays := _arrays("policy", data["files"], folder)):
+        solution = _solution(problem, best, arrays)
+        if summary["states"] != len(solution.probabilities):
+            raise ValueError("its number of states is not that of its policy")
+    if "sets" in data:
+        sets = _sets(problem, data["sets"], _arrays("sets", data["files"], folder))
+    return Result(problem, best=best, outcomes=outcomes, _solution=solution, sets=sets, **summary)
+
+
+def _arrays(kind: str, files: list[str], folder: Path) -> dict[str, np.ndarray]:
+    for name in files:
+        if name.startswith(f"{kind}-") and OUR_FILES.fullmatch(name):
             content = read_file(folder / name)
-            if array_name(content) != name:
+            if array_name(kind, content) != name:
                 raise ValueError(f"{name} has changed since it was saved")
-            solution = _solution(
-                problem, best, dict(np.load(io.BytesIO(content), allow_pickle=False))
-            )
-            if summary["states"] != len(solution.probabilities):
-                raise ValueError("its number of states is not that of its policy")
-    return Result(problem=problem, best=best, outcomes=outcomes, _solution=solution, **summary)
+            return dict(np.load(io.BytesIO(content), allow_pickle=False))
+    return {}
+
+
+def _frame(name: str, arrays: dict[str, np.ndarray]) -> pd.DataFrame | None:
+    columns = {key.partition(".")[2]: arrays[key] for key in arrays if key.startswith(f"{name}.")}
+    return pd.DataFrame(columns) if columns else None
+
+
+def _sets(problem: Problem, stated: dict[str, Any], arrays: dict[str, np.ndarray]) -> Sets:
+    if not arrays:
+        raise ValueError("it does not list the file of its changed tables")
+    generated = [
+        replace(structure, staff=named_structure(problem, structure.staff).staff)
+        for structure in TypeAdapter(list[Structure]).validate_python(stated["generated"])
+    ]
+    plain = restored(problem, generated, bool(stated["idling"]), dict(stated["asked"]), {}, None)
+    sets = plain.with_tables(**{name: _frame(name, arrays) for name in CHANGEABLE})
+    only = stated["only"]
+    return sets if only is None else sets_of(sets, sets.structure(only).staff)
 
 
 def _solution(problem: Problem, best: Outcome, arrays: dict[str, np.ndarray]) -> Solution:
@@ -119,12 +146,8 @@ def _solution(problem: Problem, best: Outcome, arrays: dict[str, np.ndarray]) ->
         if shares.dtype != float or not np.isfinite(shares).all():
             raise ValueError("its probabilities are not all numbers")
     policy = Policy(StateSpace(network), book, codes, state, chance)
-    prices = []
-    for name in PRICES:
-        columns = {
-            key.partition(".")[2]: arrays[key] for key in arrays if key.startswith(f"{name}.")
-        }
-        prices.append(pd.DataFrame(columns).set_index(["component", "index"]) if columns else None)
+    frames = (_frame(name, arrays) for name in PRICES)
+    prices = [f if f is None else f.set_index(["component", "index"]) for f in frames]
     return Solution(policy, arrays["probabilities"], *prices)
 
 

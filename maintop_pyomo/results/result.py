@@ -12,6 +12,8 @@ import pandas as pd
 from .. import __version__, limits, words
 from ..atomic import PathLike
 from ..errors import InputError, LimitError
+from ..generators.data import DYNAMICS
+from ..generators.sets import Sets
 from ..problem.schema import Problem
 from . import saving
 from .outcome import Outcome
@@ -19,6 +21,11 @@ from .solution import Machines, Solution
 
 FORMAT = 1
 MOST_STATES_IN_CSV = 50_000
+BALANCE_EDITED = (
+    "The edit changes the balance equations, so the state probabilities are the LP's own, "
+    "and the policy could not be checked against them."
+)
+"""Every saved result of such an edit holds these very words."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +52,14 @@ class Result:
     edited: bool = False
     notes: tuple[str, ...] = ()
     _solution: Solution | None = field(default=None)
+    sets: Sets | None = None
+    """The sets that were solved, if ``with_tables`` had changed them."""
+
+    @property
+    def changed(self) -> tuple[str, ...]:
+        """What differs from ``problem``: tables by name, and ``balance`` if an edit changed it."""
+        tables = self.sets.changed if self.sets else ()
+        return (*tables, "balance") if BALANCE_EDITED in self.notes else tables
 
     @property
     def upper_bound(self) -> float | None:
@@ -79,7 +94,8 @@ class Result:
     @cached_property
     def state_probabilities(self) -> pd.DataFrame:
         self._every_state()
-        return self._solved.state_table()
+        table = self._solved.state_table()
+        return table.assign(operating=self.sets.tables.states["operating"]) if self.sets else table
 
     @cached_property
     def utilisation(self) -> pd.DataFrame:
@@ -141,6 +157,7 @@ class Result:
             "structures": [outcome.to_dict() for outcome in self.outcomes],
             "strategy_winners": list(self.strategy_winners),
             "notes": list(self.notes),
+            "changed": list(self.changed),
             "utilisation": self._solution and self.utilisation.to_dict("index"),
             "tasks": self._solution and self.tasks.to_dict("index"),
         }
@@ -157,7 +174,7 @@ class Result:
                 tables["likeliest"] = self.likeliest(1_000)
             prices = {name: getattr(self._solution, name) for name in saving.PRICES}
             tables |= {name: table for name, table in prices.items() if table is not None}
-        saving.save(folder, self.problem, self.to_dict(), tables, self._solution)
+        saving.save(folder, self.problem, self.to_dict(), tables, self._solution, self.sets)
 
     def __repr__(self) -> str:
         return f"<Result by {self.method}: {self.headline()}>"
@@ -203,6 +220,18 @@ class Result:
                 f"{words.at_least(best.lower_bound or 0)} machines operating."
             )
         return text if bound is None else f"{text} No structure can exceed {words.at_most(bound)}."
+
+    def _refuse_changed(self, study: str, at_all: bool = False) -> None:
+        """For a study that reads only the Problem. Unless ``at_all``, only dynamics matter."""
+        changed = [name for name in self.changed if at_all or name in (*DYNAMICS, "balance")]
+        tables = ", ".join(name for name in changed if name != "balance")
+        causes = [f"with_tables changed its {tables}"] if tables else []
+        causes += ["an edit changed its balance equations"] * ("balance" in changed)
+        if causes:
+            raise InputError(
+                f"{study} reads only the Problem, so it cannot follow this result: "
+                f"{' and '.join(causes)}. For the unchanged model, pass result.problem"
+            )
 
     @property
     def _solved(self) -> Solution:

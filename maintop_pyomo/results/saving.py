@@ -1,6 +1,6 @@
-"""A result as a folder: result.json, the policy's arrays, and CSV tables for other programs.
+"""A result as a folder: result.json, arrays of the policy and of changed sets, and CSV tables.
 
-The arrays' file is named by its digest and result.json is replaced last, so a kill at any moment
+A file of arrays is named by its digest and result.json is replaced last, so a kill at any moment
 leaves a result.json beside the arrays that belong to it. Nothing here is pickled.
 """
 
@@ -17,6 +17,7 @@ import pandas as pd
 
 from ..atomic import PathLike, replacing
 from ..errors import InputError
+from ..generators.sets import Sets
 from ..problem.schema import Problem
 from .csv_tables import csv_text
 from .solution import Solution
@@ -25,7 +26,7 @@ from .solution import Solution
 ORDERED = ("tasks", "specialties")
 PRICES = ("duals", "reduced_costs")
 OUR_FILES = re.compile(
-    r"policy-[0-9a-f]{16}\.npz|(structures|utilisation|tasks|policy|assignments"
+    r"(policy|sets)-[0-9a-f]{16}\.npz|(structures|utilisation|tasks|policy|assignments"
     r"|state_probabilities|likeliest|duals|reduced_costs)\.csv"
 )
 
@@ -36,11 +37,18 @@ def save(
     summary: dict[str, Any],
     tables: dict[str, pd.DataFrame],
     solution: Solution | None,
+    sets: Sets | None,
 ) -> None:
     folder, contents = Path(folder), {}
     if solution is not None:
         arrays = _packed(solution)
-        contents[array_name(arrays)] = arrays
+        contents[array_name("policy", arrays)] = arrays
+    if sets is not None:
+        arrays = _packed_tables(sets)
+        contents[array_name("sets", arrays)] = arrays
+        generated = [vars(structure) for structure in sets.tables.generated]
+        stated = {"idling": sets.idling, "asked": sets._asked, "only": sets.tables.only}
+        summary = {**summary, "sets": {**stated, "generated": generated}}
     contents |= {f"{name}.csv": csv_text(table).encode() for name, table in tables.items()}
     summary = {**summary, "problem": problem.to_dict(), "files": list(contents)}
     summary["order"] = {table: list(getattr(problem, table)) for table in ORDERED}
@@ -86,8 +94,20 @@ def _files_listed(folder: Path) -> list[str]:
         return []
 
 
-def array_name(content: bytes) -> str:
-    return f"policy-{hashlib.sha256(content).hexdigest()[:16]}.npz"
+def array_name(kind: str, content: bytes) -> str:
+    return f"{kind}-{hashlib.sha256(content).hexdigest()[:16]}.npz"
+
+
+def _packed_tables(sets: Sets) -> bytes:
+    arrays: dict[str, Any] = {}
+    for name, table in sets.tables.given.items():
+        for column, values in table.reset_index().items():
+            if column == "task":
+                values = values.astype(object).fillna("")
+            arrays[f"{name}.{column}"] = values.to_numpy(str if column == "task" else None)
+    content = io.BytesIO()
+    np.savez_compressed(content, **arrays)
+    return content.getvalue()
 
 
 def _packed(solution: Solution) -> bytes:

@@ -60,6 +60,7 @@ def subject_of(
         )
     if source.best is None:
         raise InputError(f"this result has no structure, since the solve is {source.status}")
+    source._refuse_changed("simulate")
     notes = []
     if source.status != "optimal":
         notes.append(f"The solve was {source.status}, so this structure is only the best so far.")
@@ -67,13 +68,15 @@ def subject_of(
         return _solved(source, notes)
     if source.edited:
         notes.append("The edit chose the structure, but greedy work does not obey it.")
+    if "decisions" in source.changed:
+        notes.append("Greedy work may make decisions that were dropped from the table.")
     return _greedy(source.problem, dict(source.best.staff), notes, progress)
 
 
 def _solved(result: Result, notes: list[str]) -> Subject:
     policy, model = result._solved.policy, result._solution
-    if result.edited:
-        # An edit may have changed the balance equations, or split the chain by idling.
+    if result.edited or result.changed:
+        # An edit or dropped decisions may have split the chain by idling.
         probabilities, classes = long_run(chain_of(policy), result._solved.probabilities)
         model = Solution(policy, probabilities) if classes == 1 else None
         if classes > 1:

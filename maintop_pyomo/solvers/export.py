@@ -11,7 +11,7 @@ from ..checks import check_choice
 from ..edits.building import building
 from ..edits.edit import Edit, EditLike
 from ..errors import InputError
-from ..generators.sets import generate
+from ..generators.sets import Sets, sets_of
 from ..problem.schema import Problem
 from .program import compile_model
 from .writers import listing, lp_lines, mps_lines
@@ -21,7 +21,7 @@ _WRITERS = {".mps": mps_lines, ".lp": lp_lines}
 
 
 def export(
-    problem: Problem,
+    problem: Problem | Sets,
     path: PathLike,
     formulation: str = "concurrent",
     *,
@@ -41,7 +41,7 @@ def export(
     if suffix not in _WRITERS:
         raise InputError(f"{path}: the name must end in .mps or .lp")
     change = Edit.of(edit)
-    sets = generate(problem, staff=staff, idling=idling, all_structures=all_structures)
+    sets = sets_of(problem, staff, idling, all_structures)
     if staff is not None:
         formulation = "structure"
         model = structure_model(sets, sets.candidates[0], change, measures=False)
@@ -56,7 +56,7 @@ def export(
     with replacing(path) as (draft,), draft.open("w", encoding="ascii", newline="\n") as file:
         file.writelines(f"{line}\n" for line in _WRITERS[suffix](lp))
 
-    negated, scale = suffix == ".mps", sets.network.rate_scale
+    negated, scale = suffix == ".mps", sets.choices.rate_scale
     notes = {
         "The file minimises the negated reward, so change the sign of its optimum.": negated,
         f"The column {lp.constant}, fixed at 1, carries the reward's constant.": lp.constant,
@@ -65,6 +65,7 @@ def export(
             formulation == "bounding"
         ),
         "The network is reduced, so the LP is approximate.": sets.network.reduced,
+        f"Changed tables: {', '.join(sets.changed)}.": sets.changed,
         "The edit makes this LP infeasible.": program.is_plainly_infeasible,
     }
     return {

@@ -1,0 +1,66 @@
+"""Policy iteration (section 2.2) on changed tables, whose decisions are listed."""
+
+from functools import partial
+
+import numpy as np
+
+from .. import words
+from ..errors import SolverError
+from ..generators.structures import Structure
+from ..markov.multichain import Round, best_policies
+from ..results.solution import Solution
+from .policy_iteration import BRACKET
+from .readout import checked_solution
+from .run import Run
+
+
+def search(run: Run) -> None:
+    with run.watch.phase("generate"):
+        run.watch.say("listing decisions")
+        choices = run.sets.choices
+        reward, start = choices.operating[choices.state], None
+    with run.watch.phase("solve"):
+        # The dearest are likely to be best, and then the others fall to their bounds.
+        for structure in sorted(run.sets.candidates, key=lambda structure: -structure.cost):
+            run.announce(structure)
+            for found in best_policies(choices, choices.allows(structure), reward, start):
+                run.count(structure, 1)
+                run.ledger.tighten(structure, found.upper, found.lower)
+                if run.ledger.discard(structure):
+                    break
+            else:
+                _settle(run, structure, found)
+                start = found.policy
+
+
+def _settle(run: Run, structure: Structure, found: Round) -> None:
+    choices, width = run.sets.choices, found.upper - found.lower
+    if not width <= _tolerance(run):
+        run.notes.append(
+            f"Policy iteration did not converge for {words.staff(structure.staff)}: its bounds "
+            f"stay {width:.1e} apart. Rates of very different sizes can cause this."
+        )
+        return
+    in_state = found.probabilities()
+    sortie_rate = in_state @ choices.sortie_rates[found.policy]
+    if run.ledger.settle(structure, found.gain, found.gain, sortie_rate):
+        run.read_best = partial(_solution, run, structure, found.policy, in_state, found.gain)
+
+
+def _solution(
+    run: Run, structure: Structure, policy: np.ndarray, in_state: np.ndarray, gain: float
+) -> Solution:
+    terms = run.sets.terms(structure)
+    solution = checked_solution(run, terms, np.isin(terms.columns, policy) * 1.0, in_state)
+    operating = solution.probabilities @ run.sets.choices.operating
+    if not abs(operating - gain) <= 10 * _tolerance(run):
+        raise SolverError(
+            f"policy iteration gives {gain:.9f} machines operating, "
+            f"but its policy's state probabilities give {operating:.9f}"
+        )
+    return solution
+
+
+def _tolerance(run: Run) -> float:
+    """``operating`` may have been changed to a reward in other units."""
+    return BRACKET * max(np.abs(run.sets.choices.operating).max() / run.sets.problem.machines, 1)
