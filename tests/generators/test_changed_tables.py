@@ -164,7 +164,7 @@ def test_unchanged_sets_build_no_table_for_policy_iteration(monkeypatch):
 
 
 def test_options_that_sets_were_not_made_with_are_refused():
-    with pytest.raises(mt.InputError, match="idling.*pass it to generate"):
+    with pytest.raises(mt.InputError, match=r"idling.*pass it to generate"):
         mt.solve(club(), idling=True)
 
 
@@ -314,7 +314,7 @@ def test_a_study_of_the_problem_refuses_changed_dynamics(study, tmp_path):
     with pytest.raises(mt.InputError, match="with_tables changed its transitions"):
         study(mt.solve(doubled(club())))
     mt.solve(club(), edit=self_healing).save(tmp_path)
-    with pytest.raises(mt.InputError, match="an edit changed its balance|an edit's constraints"):
+    with pytest.raises(mt.InputError, match=r"an edit changed its balance|an edit's constraints"):
         study(mt.load_result(tmp_path))
 
 
