@@ -54,10 +54,11 @@ def add_excluded_decisions(model: pyo.ConcreteModel, sets: Sets, structure: Stru
     """Extend the flows of one structure's model by the decisions that only others can make."""
     terms = Terms(sets.choices, np.flatnonzero(~sets.choices.allows(structure)))
     model.excluded = pyo.Var(pyo.Set(dimen=2, initialize=terms.keys), within=pyo.NonNegativeReals)
-    excluded, leaving, entering = list(model.excluded.values()), terms.leaving, terms.entering
+    excluded, rate = list(model.excluded.values()), terms.rates
+    rate_from, rate_into = rate.leaving, rate.entering
     for i in model.states:
-        model.outflow[i] = model.outflow[i].expr + weighted(excluded, leaving[i])
-        model.inflow[i] = model.inflow[i].expr + weighted(excluded, entering[i])
+        model.outflow[i] = model.outflow[i].expr + weighted(excluded, rate_from[i])
+        model.inflow[i] = model.inflow[i].expr + weighted(excluded, rate_into[i])
 
 
 def structures_named(sets: Sets, which: Which | None) -> tuple[Structure, ...]:

@@ -14,6 +14,7 @@ from ..solvers.program import Program
 from ..solvers.session import Answer
 from .linear import Linear
 from .run import Run
+from .steering import Steering
 
 
 def search(run: Run) -> None:
@@ -24,13 +25,15 @@ def search(run: Run) -> None:
         model = concurrent_model(run.sets, linear.edit, measures=False)
         program = linear.compile(model)
         session = linear.solver.open(program, run.watch)
-    columns = {
-        s: program.columns(model.structure[s.number].p.values()) for s in run.sets.candidates
-    }
+    blocks = {s: model.structure[s.number] for s in run.sets.candidates}
+    columns = {s: program.columns(block.p.values()) for s, block in blocks.items()}
 
     with run.watch.phase("solve"):
-        remaining = list(columns)
+        steering = Steering(linear) if run.options.guided else None
+        remaining = steering.order() if steering else list(blocks)
         while remaining:
+            if steering:
+                steering.start(session, {s: blocks[s] for s in remaining})
             run.watch.say(f"solving the concurrent LP of {len(remaining):,} structures")
             winner = None
             try:
@@ -43,19 +46,23 @@ def search(run: Run) -> None:
                 done = _infeasible(linear, remaining, answer, program)
                 for structure in done:
                     ledger.rule_out(structure)
+                    if answer.trusted:
+                        ledger.trust(structure)
             else:
                 for structure in remaining:
                     ledger.tighten(structure, answer.bound)
+                    if answer.trusted:
+                        ledger.trust(structure)
                 # An interior point spreads over tied structures. Each part is optimal by itself.
-                alone = answer._replace(
-                    point=_alone(point, program, model.structure[winner.number])
-                )
-                linear.settle(winner, model.structure[winner.number], program, alone)
+                alone = answer._replace(point=_alone(point, program, blocks[winner]))
+                linear.settle(winner, blocks[winner], program, alone)
                 done = [s for s in remaining if s is winner or ledger.discard(s)]
+                if steering:
+                    left = (s for s in remaining if s not in done)
+                    done += [s for s in left if steering.screen(s, blocks[s], program)]
             remaining = [s for s in remaining if s not in done]
             if remaining:
-                blocks = (model.structure[s.number] for s in done)
-                shut = [v for block in blocks for v in block.component_data_objects(pyo.Var)]
+                shut = [v for s in done for v in blocks[s].component_data_objects(pyo.Var)]
                 for variable in shut:
                     variable.bounds = 0, 0
                 session.read_bounds(shut)

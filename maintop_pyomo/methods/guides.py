@@ -39,8 +39,8 @@ class Guide:
     def policy(self, g: int | None = None) -> pd.Series | None:
         """The decision by state: nearly optimal in the bounding LP, or a structure's latest.
 
-        A structure's first policy is its best reply to the bounding policy's relative values,
-        which takes one pass over the states and no evaluation.
+        A structure's first policy is its best reply to the bounding policy's relative values.
+        That takes one pass over the states, and no evaluation.
         """
         columns = self.columns(g)
         return None if columns is None else as_policy(self._sets, columns)
@@ -70,7 +70,7 @@ class Guide:
         if (trial := self._trial(g)) is not None:
             with self._timed():
                 _, values = self._listed.improve(self._allows(g), trial.outlook)
-                duals = (values - values[-1])[:-1] * self._sets.network.rate_scale
+                duals = (values - values[-1])[:-1] * self._sets.choices.rate_scale
                 if np.isfinite(duals).all():
                     return pd.Series(duals, self._balance_rows, name="dual")
         return None

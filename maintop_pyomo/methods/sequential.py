@@ -8,6 +8,5 @@ from .run import Run
 def search(run: Run) -> None:
     options = run.options
     algorithm = thesis if options.plain or options.guided is False else tuned
-    algorithm.search(
-        BoundingLP._within(run, options.exclusion or ("row" if options.plain else None))
-    )
+    form = options.exclusion or ("row" if options.plain else "bounds")
+    algorithm.search(BoundingLP._within(run, form))

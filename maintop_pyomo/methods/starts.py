@@ -29,15 +29,6 @@ def by_row(figures: Any, labels: list[Label]) -> pd.Series:
     return pd.Series(figures, pd.MultiIndex.from_tuples(labels, names=names), float, "dual")
 
 
-def policy_basis(program: Program, columns: np.ndarray) -> Basis:
-    """These columns, and the slack of every row that an edit added."""
-    basic = np.zeros(len(program.variables), dtype=bool)
-    basic[columns] = True
-    own = ("balance", "normalisation")
-    added = [row.parent_component().local_name not in own for row in program.constraints]
-    return Basis(basic, np.array(added))
-
-
 @dataclass(frozen=True, eq=False)
 class KeptBasis:
     """A basis to give to ``BoundingLP.solve`` as ``start``, whichever structure is then held."""
@@ -65,8 +56,12 @@ class Layout:
 
     def basis(self, start: Any, structures: tuple[int, ...]) -> Basis:
         """The basis here of a policy, or of a basis kept from this LP or another."""
+        basic = np.zeros(len(self.program.variables), dtype=bool)
         if not isinstance(start, KeptBasis):
-            return policy_basis(self.program, self.column[self._decisions(start)])
+            basic[self.column[self._decisions(start)]] = True
+            # The slack of every row that an edit added is basic too.
+            own = ("balance", "normalisation")
+            return Basis(basic, np.array([name not in own for name, _ in self.rows]))
         source, kept = start.layout, start.basis
         if source.sets.choices.keys != self.sets.choices.keys:
             raise InputError("start: this basis is of other sets, whose decisions differ")
@@ -75,7 +70,6 @@ class Layout:
                 return kept
             if source is self:  # but for the row of another exclusion
                 return Basis(kept.columns, kept.rows[: len(self.rows)])
-        basic = np.zeros(len(self.program.variables), dtype=bool)
         basic[self.column] = kept.columns[source.column]
         slack = dict(zip(source.rows, kept.rows.tolist(), strict=False))
         return Basis(basic, np.array([slack.get(row, True) for row in self.rows]))

@@ -12,7 +12,7 @@ def search(lp: BoundingLP) -> None:
 
     for g in guide.order(lp.pending):
         lp.exclude(g)
-        # The guide knows neither an edit nor the row, so its policies would be poor starts there.
+        # The guide knows neither an edit nor the row. There the bounding basis is the safer start.
         start = None if lp.edited or lp.exclusion == "row" else guide.policy(g)
         if not lp.edited:
             guide.screen(g, lp.cutoff(g), lp.price)
