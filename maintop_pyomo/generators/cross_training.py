@@ -10,7 +10,7 @@ from ..watch import Watch
 from .packing import packings
 
 
-class _Rules:
+class Rules:
     """Rules 2 to 4 as matrices, with a row per task and a column per specialty."""
 
     def __init__(self, problem: Problem, useful: Mapping[str, int]) -> None:
@@ -31,12 +31,17 @@ class _Rules:
             for y, name in enumerate(problem.specialties)
         ]
 
+    def allow(self, heads: np.ndarray) -> np.ndarray:
+        """For rows of head counts, whether every task has a crew and none has too many people."""
+        crewed = (heads @ self.able.T >= self.crew) & (heads @ self.leads.T >= 1)
+        return (crewed & (heads @ self.counted.T <= self.room)).all(axis=-1)
+
 
 def staffs(
     problem: Problem, budget: float, useful: Mapping[str, int], maximal: bool, watch: Watch
 ) -> Iterator[tuple[int, dict[str, int]]]:
     """Numbered strategies and head counts. A strategy is the set of specialties employed."""
-    rules, names = _Rules(problem, useful), list(problem.specialties)
+    rules, names = Rules(problem, useful), list(problem.specialties)
     takes = np.vstack([rules.wages, rules.counted]).T.tolist()
     demands = [((tuple(way),), most) for way, most in zip(takes, rules.most, strict=True)]
     found = np.array(
@@ -49,8 +54,7 @@ def staffs(
             watch=watch,
         )
     )
-    crewed = (found @ rules.able.T >= rules.crew) & (found @ rules.leads.T >= 1)
-    found = found[crewed.all(axis=1)]
+    found = found[rules.allow(found)]
     employed = [tuple(np.flatnonzero(row).tolist()) for row in found]
     numbers = {strategy: h for h, strategy in enumerate(sorted(set(employed)), 1)}
     for row, strategy in zip(found, employed, strict=True):
@@ -60,7 +64,7 @@ def staffs(
 def cheapest_staff(problem: Problem, useful: Mapping[str, int]) -> dict[str, int] | None:
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    rules = _Rules(problem, useful)
+    rules = Rules(problem, useful)
     answer = milp(
         rules.wages / (rules.wages.max() or 1),
         integrality=np.ones(len(rules.wages)),

@@ -75,7 +75,7 @@ def candidates(
                 f"the candidate structures are past the limit of {limits.STRUCTURES:,}"
             )
     if not priced:
-        raise _nothing_affordable(problem, useful)
+        raise nothing_affordable(problem, useful)
     priced.sort(key=lambda row: row[:2])
     return [Structure(g, h, staff, cost) for g, (h, cost, staff) in enumerate(priced, 1)]
 
@@ -122,7 +122,7 @@ def payroll(problem: Problem, staff: Staff) -> float:
     return fsum(problem.cost_of(y) * people for y, people in staff.items())
 
 
-def _nothing_affordable(problem: Problem, useful: Mapping[str, int]) -> InfeasibleError:
+def nothing_affordable(problem: Problem, useful: Mapping[str, int]) -> InfeasibleError:
     if staff := cheapest_staff(problem, useful):
         return InfeasibleError(
             f"no structure is affordable: the budget is {words.money(problem.budget)}, and the "
