@@ -1,12 +1,15 @@
 """Cross-training (section 4.1)."""
 
+from typing import Any
+
 import pyomo.environ as pyo
 
+from ..generators.means import Means
 from ..generators.terms import Terms
 from .sums import weighted
 
 
-def add_cross_training(parent: pyo.Block, terms: Terms) -> None:
+def add_cross_training(parent: pyo.Block, p: Any, terms: Terms | Means) -> None:
     """Add the block ``cross_training``. A crew c does ``task[c]`` with ``members[c, y]`` of y::
 
     at_work[c]   = sum over i, k of (crews of kind c in decision k) p[i, k]
@@ -15,7 +18,7 @@ def add_cross_training(parent: pyo.Block, terms: Terms) -> None:
 
     Both are expected numbers of people; over ``headcount[y]`` they are shares of their time.
     """
-    problem, p, working = terms.problem, list(parent.p.values()), terms.crews_at_work
+    problem, working = terms.problem, terms.crews_at_work
     names = list(problem.tasks)
     formed = {c + 1: crew for c, crew in enumerate(terms.crews) if working[c][0]}
     parent.cross_training = block = pyo.Block()

@@ -3,10 +3,12 @@
 import pyomo.environ as pyo
 
 from ..edits.edit import Edit
+from ..edits.lookups import Assignments
 from ..generators.sets import Sets
 from ..generators.terms import Terms
 from .balance import add_balance
 from .measures import add_measures, add_reward
+from .sums import weighted
 
 
 def add_fleet(
@@ -14,8 +16,18 @@ def add_fleet(
 ) -> None:
     """The balance equations, the reward and the measures, then the user's edit."""
     add_balance(block, terms)
-    add_reward(block, terms)
+    p = list(block.p.values())
+    add_reward(block, p, terms)
     if measures or edit:
-        add_measures(block, terms, sets.specialties)
+        add_measures(block, p, terms, sets)
+        block.assignments, in_state = Assignments(terms), terms.in_state
+
+        @block.Expression(block.states)
+        def probability(block: pyo.Block, i: int) -> pyo.Expression:
+            """The sum over k of p[i, k]."""
+            return weighted(p, in_state[i])
+
     if edit:
+        bans = block.forbid
         edit.apply(block)
+        bans.enforce(bans)  # again, in case the edit went on to set other bounds on p

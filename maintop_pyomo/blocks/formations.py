@@ -1,12 +1,15 @@
 """Dependent formations (section 4.2)."""
 
+from typing import Any
+
 import pyomo.environ as pyo
 
+from ..generators.means import Means
 from ..generators.terms import Terms
 from .sums import weighted
 
 
-def add_formations(parent: pyo.Block, terms: Terms) -> None:
+def add_formations(parent: pyo.Block, p: Any, terms: Terms | Means) -> None:
     """Add the block ``formations``. With n_0^b machines at the operating station for size b::
 
     groups[b]     = sum over i, k of floor(n_0^b(i) / b) p[i, k]
@@ -18,7 +21,7 @@ def add_formations(parent: pyo.Block, terms: Terms) -> None:
     operations that end per unit of time, at mu_0^b plus b times the rate of stopping failures.
     It follows a change to those rates in the tables.
     """
-    p, complete, ending = list(parent.p.values()), terms.groups, terms.operations
+    complete, ending = terms.groups, terms.operations
     parent.formations = block = pyo.Block()
     block.sizes = pyo.Set(initialize=[group.size for group in terms.problem.groups])
     end_rates = dict(zip(block.sizes, terms.network.end_rates.tolist(), strict=True))

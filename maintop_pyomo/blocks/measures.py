@@ -1,48 +1,55 @@
-"""Named expressions for what the fleet and the staff do, which the reward and edits draw on."""
+"""Named expressions for what the fleet and the staff do, which the reward and edits draw on.
 
-from collections.abc import Sequence
+Each is a sum over the variables ``p``. In the LPs those are the p[i, k]. In the master of column
+generation they are the means of a mix of policies, so an edit reads the same in both.
+"""
+
+from functools import partial
+from typing import Any
 
 import pyomo.environ as pyo
 
-from ..edits.lookups import Assignments, Headcounts, Undefined
+from ..edits.bans import Bans
+from ..edits.lookups import Headcounts, Undefined
+from ..edits.state_functions import tabulate
+from ..generators.facts import StateFacts
+from ..generators.means import Means
+from ..generators.sets import Sets
 from ..generators.terms import Terms
 from .cross_training import add_cross_training
 from .formations import add_formations
 from .sums import weighted
 
 
-def add_reward(block: pyo.Block, terms: Terms) -> None:
+def add_reward(block: pyo.Block, p: Any, terms: Terms | Means) -> None:
     """State the objective of 2.21 and 2.26, or of 4.1 with formations::
 
     operating = sum over i, k of n_0(i) p[i, k]        with n_0 from sets.states
     reward = operating
     """
     if terms.problem.operation.formations:
-        add_formations(block, terms)
-    block.operating = pyo.Expression(expr=weighted(list(block.p.values()), terms.operating))
+        add_formations(block, p, terms)
+    block.operating = pyo.Expression(expr=weighted(p, terms.operating))
     block.reward = pyo.Expression(expr=block.operating)
 
 
-def add_measures(block: pyo.Block, terms: Terms, specialties: Sequence[str]) -> None:
+def add_measures(block: pyo.Block, p: Any, terms: Terms | Means, sets: Sets) -> None:
     """State the measures of the fleet. They add no row and no column to the LP::
 
-    probability[i] = sum over k of p[i, k]
-    at_least[n]    = sum over i with n_0(i) >= n of probability[i]
+    expectation(f) = sum over i, k of f(i) p[i, k]
+    at_least[n]    = expectation(n_0 >= n)
     needing[m]     = expected machines with task m pending
     in_work[m]     = expected crews at work on task m
     waiting[m]     = needing[m] - in_work[m]
     sortie_rate    = operations ended per machine per day
     """
-    problem, p = terms.problem, list(block.p.values())
+    problem, facts = terms.problem, StateFacts.of(sets)
     block.problem = problem
     block.tasks = pyo.Set(initialize=list(problem.tasks))
-    block.specialties = pyo.Set(initialize=specialties)
-    block.assignments = Assignments(terms)
-    in_state, machines_needing, crews_on = terms.in_state, terms.needing, terms.in_work
-
-    @block.Expression(block.states)
-    def probability(block: pyo.Block, i: int) -> pyo.Expression:
-        return weighted(p, in_state[i])
+    block.specialties = pyo.Set(initialize=sets.specialties)
+    block.expectation = partial(_expectation, p, terms, facts)
+    block.forbid = Bans(terms, p, facts, sets.specialties, sets.idling)
+    machines_needing, crews_on = terms.needing, terms.in_work
 
     @block.Expression(range(problem.machines + 1))
     def at_least(block: pyo.Block, n: int) -> pyo.Expression:
@@ -61,10 +68,14 @@ def add_measures(block: pyo.Block, terms: Terms, specialties: Sequence[str]) -> 
         return block.needing[m] - block.in_work[m]
 
     block.sortie_rate = pyo.Expression(expr=weighted(p, terms.sortie_rate))
-    _add_staff(block, terms)
+    _add_staff(block, p, terms)
 
 
-def _add_staff(block: pyo.Block, terms: Terms) -> None:
+def _expectation(p: Any, terms: Terms | Means, facts: StateFacts, function: Any) -> Any:
+    return weighted(p, terms.expected(tabulate(facts, function)))
+
+
+def _add_staff(block: pyo.Block, p: Any, terms: Terms | Means) -> None:
     """State the measures of the staff, with a_m the crew of task m::
 
     assigned[y, m] = a_m in_work[m] if y is employed for m; with cross-training, lead + assist
@@ -78,7 +89,7 @@ def _add_staff(block: pyo.Block, terms: Terms) -> None:
     block.headcount = Headcounts(block.specialties, structure.staff)
     block.cost = structure.cost
     if problem.cross_training:
-        add_cross_training(block, terms)
+        add_cross_training(block, p, terms)
 
     @block.Expression(block.specialties, block.tasks)
     def assigned(block: pyo.Block, y: str, m: str) -> pyo.Expression:

@@ -16,6 +16,7 @@ from ..errors import InputError, suggestion
 from ..watch import OutOfTime
 from .idioms import idioms_allowed
 from .lines import locate
+from .listless import in_edit
 from .rules import Rules, gist
 from .scripts import code_of, failure, function_in
 
@@ -50,7 +51,7 @@ class Edit:
     def apply(self, block: pyo.Block) -> None:
         rules = Rules(block)
         try:
-            with idioms_allowed(), self._noting_replacements():
+            with idioms_allowed(), in_edit(block), self._noting_replacements():
                 returned = self(block)
         except (OutOfTime, MemoryError):
             raise
@@ -61,7 +62,7 @@ class Edit:
             raise InputError(f"{self.where(name, call)}: {cause}")
         block._balance_edited = rules.balance_edited()
         # A fixed variable would drop out of the matrix, and out of the warm start with it.
-        for p in block.p.values():
+        for p in getattr(block, "p", {}).values():
             if p.fixed:
                 p.unfix()
                 p.bounds = p.value, p.value
@@ -109,6 +110,7 @@ def _hint(error: BaseException, block: pyo.Block) -> str:
             "formations": "; it needs a model with operation.formations",
         }
         names = [*block.component_map(), "headcount", "cost", "assignments", "problem"]
+        names += ["expectation", "forbid"]
         return hints.get(missing[1]) or suggestion(missing[1], names)
     if index := re.search(r"Index '(.*)' is not valid for indexed component '(.*)'", gist(error)):
         component = block.model().find_component(index[2])

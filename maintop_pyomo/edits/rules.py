@@ -68,7 +68,7 @@ class Rules:
     def _components(self) -> Iterator[Fault]:
         block = self._block
         for name in _KEPT:
-            if block.component(name) is not self._attributes[name]:
+            if block.component(name) is not self._attributes.get(name):
                 yield Fault(name, f"{name} cannot be replaced or deleted")
         if not block.active:
             yield Fault(
@@ -103,7 +103,9 @@ class Rules:
                 yield self._about(variable, "is fixed but has no finite value", "fix")
             if not variable.fixed and not variable.is_continuous():
                 yield self._about(variable, "is an integer variable; an edit must be an LP")
-            if variable.parent_component() is self._block.p and (lower is None or lower < 0):
+            if variable.parent_component() is self._block.component("p") and (
+                lower is None or lower < 0
+            ):
                 yield self._about(variable, "is a probability, and cannot be negative")
 
     def _algebra(self) -> Iterator[Fault]:
@@ -136,6 +138,8 @@ class Rules:
 
 
 def _flows(block: pyo.Block) -> list[Any]:
+    if block.component("outflow") is None:  # as in the master of column generation
+        return []
     balance = block.component("balance")
     rows = [row for row in balance.values() if row.active] if balance is not None else []
     return [part.expr for part in (*rows, *block.outflow.values(), *block.inflow.values())]

@@ -27,6 +27,10 @@ _BYTES_PER_COLUMN = 900
 _BYTES_PER_LISTED_DECISION = 20
 _BYTES_PER_STATE = 44
 _BYTES_PER_OPERATING_STATE = 400
+_BYTES_FOR_MASTER = 60_000_000
+_BYTES_PER_PRICED_STATE = 100
+BYTES_FOR_SPARE_COLUMNS = 80_000_000
+"""Column generation keeps the policies that are out of use while they take no more than this."""
 
 _SAMPLED_STATES = 80
 _SAMPLED_STRUCTURES = 24
@@ -59,6 +63,8 @@ def available_memory() -> int:
 
 
 def _library_bytes(method: str) -> int:
+    if method == "column-generation":
+        return _BYTES_FOR_KERNELS + _BYTES_FOR_MASTER
     return _BYTES_FOR_KERNELS if method == "policy-iteration" else _BYTES_FOR_LP_LIBRARIES
 
 
@@ -76,13 +82,17 @@ class Sizes:
         if states > limits.STATES or stations > limits.STATIONS:
             return None
         total = _library_bytes(method) + self._space_bytes(stations)
-        if method == "policy-iteration":
+        if method in ("policy-iteration", "column-generation"):
             operating = count_states(self._problem, stations, self._problem.groups[0].size)
             jobs = int(np.bitwise_count(self._network.eligible[: stations + 1]).max())
             crews = max(sum(structure.staff.values()) for structure in self._structures)
             if not self._problem.cross_training:
                 crews = min(crews, jobs * min(stations, self._problem.machines))
             total += states * (_BYTES_PER_STATE + 8 * crews)
+            if method == "column-generation":
+                column = states * (8 + 4 * crews)  # its probabilities and its decisions
+                total += states * _BYTES_PER_PRICED_STATE
+                total += min(100 * column, max(BYTES_FOR_SPARE_COLUMNS + 3 * column, 10 * column))
             return total + operating * _BYTES_PER_OPERATING_STATE
         if (lp := self.lp(stations)) is None:
             return None

@@ -134,6 +134,9 @@ class Terms:
     def at_least(self, machines: int) -> Sum:
         return _sum(self._choices.operating[self.state] >= machines)
 
+    def expected(self, by_state: np.ndarray) -> Sum:
+        return _sum(by_state[self.state])
+
     @property
     def sortie_rate(self) -> Sum:
         return _sum(self._choices.sortie_rates[self.columns])

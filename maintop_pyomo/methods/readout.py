@@ -68,22 +68,31 @@ def checked_solution(run: Run, terms: Terms, chance: np.ndarray, weights: np.nda
     else:
         chain = SparseChain(terms.space, terms.rates_under(chance), run.watch)
     probabilities, classes = long_run(chain, weights)
-    if classes > 1:  # those that have no weight play no part
-        classes = sum(probabilities[own].sum() > _NOISE for own in closed_classes(chain.rates()))
-        if classes == 1:
-            run.notes.append(
-                "The policy has closed classes of states that the optimum gives no weight. "
-                "The figures hold only for a fleet that starts outside them."
-            )
+    weighted = classes
     if classes > 1:
-        run.notes.append(
-            f"The policy splits the states into {classes} closed classes. The figures average over "
-            "them with the LP's weights; a real fleet would stay in the one that it first enters."
+        weighted = sum(probabilities[own].sum() > _NOISE for own in closed_classes(chain.rates()))
+    run.notes += remarks(policy, weighted, classes)
+    return Solution(policy, probabilities)
+
+
+def remarks(policy: Policy, weighted: int, classes: int) -> list[str]:
+    """On a policy with so many closed classes, of which the ``weighted`` ones have probability."""
+    notes = []
+    if weighted > 1:
+        notes.append(
+            f"The policy splits the states into {weighted} closed classes. The figures average "
+            "over them with the LP's weights; a real fleet would stay in the one that it first "
+            "enters."
+        )
+    elif classes > 1:
+        notes.append(
+            "The policy has closed classes of states that the optimum gives no weight. "
+            "The figures hold only for a fleet that starts outside them."
         )
     if policy.state is not None:
         random = int((np.bincount(policy.state) > 1).sum())
-        run.notes.append(f"The policy chooses at random in {random:,} of the states.")
-    return Solution(policy, probabilities)
+        notes.append(f"The policy chooses at random in {random:,} of the states.")
+    return notes
 
 
 def _chances(terms: Terms, p: np.ndarray, edited: bool) -> np.ndarray:
