@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .. import limits
 from ..errors import InputError, LimitError, suggestion
+from .code_pages import likely_code_pages
 
 # UTF-32 comes first, since its mark begins with that of UTF-16.
 _MARKS = (
@@ -17,11 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WESTERN = "cp1252"
-_EAST_ASIAN = ("cp932", "gbk", "cp949")
-_CODE_PAGES = (_WESTERN, "cp1250", "cp1251", "cp1253", *_EAST_ASIAN, "mac_roman", "cp850")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
-_UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82][\x80-\xbf]")
 
 
 class EncodingGuess(UserWarning):
@@ -68,15 +65,22 @@ def decode(content: bytes, source: str) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        guess = None if encoding else _code_page(content)
-        if guess is None:
+        guesses = [] if encoding else likely_code_pages(content)
+        if len(guesses) != 1:
             line = content.count(b"\n", 0, error.start) + 1
+            cause = ", or ".join(_reading(content, guess) for guess in guesses)
             raise InputError(
-                f"{source}, line {line}: the encoding is damaged, mixed or unknown;"
-                " save the file as UTF-8"
+                f"{source}, line {line}: the encoding "
+                + (f"could be {cause}" if cause else "is damaged, mixed or unknown")
+                + "; save the file as UTF-8"
             ) from None
-        text = content.decode(guess)
-        _warn_of_guess(text, guess, source)
+        text = content.decode(guesses[0])
+        warnings.warn(
+            f"{source} is not UTF-8 and was read as {_reading(content, guesses[0])};"
+            " if that is wrong, save the file as UTF-8",
+            EncodingGuess,
+            stacklevel=2,
+        )
     text = re.sub(r"\r{1,2}\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x00\x1a\r\n ")) + "\n"
     _refuse_binary(text, source)
     if not text.strip():
@@ -102,44 +106,6 @@ def _unicode_encoding(content: bytes) -> str | None:
     return None
 
 
-def _code_page(content: bytes) -> str | None:
-    """The likeliest code page. A few names are little evidence, so Western gets the doubt."""
-    if _is_damaged_utf8(content):
-        return None
-    if _looks_western(content):
-        return _WESTERN
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(content, cp_isolation=list(_CODE_PAGES)).best()
-    if best is None or best.encoding == _WESTERN:
-        return None
-    return None if best.encoding not in _EAST_ASIAN and _is_mixed(content) else best.encoding
-
-
-def _is_damaged_utf8(content: bytes) -> bool:
-    """Whether the accents of UTF-8 outnumber the bytes that it cannot explain."""
-    return len(_UTF8_LETTER.findall(content)) > content.decode(errors="replace").count("\ufffd")
-
-
-def _is_mixed(content: bytes) -> bool:
-    """Whether some word is UTF-8 with accents, in a file that as a whole is not UTF-8."""
-    words = (word for word in re.split(rb"[\x00-\x40]", content) if _UTF8_LETTER.search(word))
-    return any("\ufffd" not in word.decode(errors="replace") for word in words)
-
-
-def _looks_western(content: bytes) -> bool:
-    """Whether accents come singly or in pairs, and no symbol stands inside a word."""
-    text = content.decode(_WESTERN, errors="replace")
-    odd = r"\ufffd|[À-ÿ]{3}|[a-z][ŽŠŒ¡-³¸-¿‚ƒ„†‡ˆ‰‹›˜™][a-z]|[^\x00-\x7f]{4}"  # noqa: RUF001
-    return not re.search(odd, text) and not _is_mixed(content)
-
-
-def _warn_of_guess(text: str, encoding: str, source: str) -> None:
-    found = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
-    sample = found[0] if found else ""
-    warnings.warn(
-        f"{source} is not UTF-8 and was read as {encoding}, giving {sample!r};"
-        " if that is wrong, save the file as UTF-8",
-        EncodingGuess,
-        stacklevel=2,
-    )
+def _reading(content: bytes, encoding: str) -> str:
+    found = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", content.decode(encoding))
+    return f"{encoding}, giving {found[0] if found else ''!r}"

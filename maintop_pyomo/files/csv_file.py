@@ -12,6 +12,8 @@ from ..problem.tabular.numerals import parse
 from .contents import decode
 
 _SEPARATORS = ",;\t|"
+_WITHOUT_DECIMALS = ("name", "after", "tasks", "assists", "crew", "stopsoperation")
+_POINTED = re.compile(r"\d*\.\d+ *")
 
 
 def read(content: bytes, source: str, labels: Collection[str]) -> Grid:
@@ -39,6 +41,8 @@ def read(content: bytes, source: str, labels: Collection[str]) -> Grid:
             f"{source}, line {line}: a cell's quotes do not match, or it is too long ({error})"
         ) from None
     _refuse_doubtful_rows(grid, labels, widths, separator)
+    if separator == ",":
+        _suspect_decimal_commas(grid, labels, widths)
     return grid
 
 
@@ -62,6 +66,38 @@ def _refuse_doubtful_rows(
                 f" {widths[header.number]}; put quotes around a list or number that holds"
                 f" {separator!r}, or delete the extra one"
             )
+
+
+def _suspect_decimal_commas(grid: Grid, labels: Collection[str], widths: dict[int, int]) -> None:
+    """An unquoted 1,5 makes no row too long if that row also leaves out its last cell.
+
+    The row is refused if the others speak for that reading. Otherwise any error in it says so.
+    """
+    header, body = grid.split(labels)
+    names = {
+        column for column, label in header.cells.items() if squashed(label) in _WITHOUT_DECIMALS
+    }
+    texts = [cell.strip() for row in body for cell in row.cells.values()]
+    has_decimal_commas = any(re.fullmatch(r"0,\d+|\d+,\d\d?", text) for text in texts)
+    widths_seen, where, doubts = {widths[row.number] for row in body}, grid.where, {}
+    pointed = {c for _, cells in body for c, cell in cells.items() if _POINTED.fullmatch(cell)}
+    for number, cells in body:
+        for column in sorted(cells.keys() - names):
+            pair = f"{cells[column]},{cells.get(column + 1, '')}".strip()
+            if not re.fullmatch(r"\d{1,3},\d+|\d+,\d\d?", pair):
+                continue
+            doubt = f"{pair} could be one number or two cells"
+            doubts.setdefault(number, f" (where {doubt})")
+            width, is_short = widths[number], widths[number] < widths[header.number]
+            is_odd = width - 1 in widths_seen or (is_short and column + 1 == width in pointed)
+            is_odd |= has_decimal_commas and min(widths_seen) < widths[header.number]
+            is_odd &= not any(map(_POINTED.fullmatch, cells.values()))
+            if is_odd or re.search(r",0\d", pair):
+                raise InputError(
+                    f"{where(number, None)}: {doubt}; write {pair.replace(',', '.')} for one, "
+                    "or give every row a comma for each column of the header"
+                )
+    grid.where = lambda line, column: where(line, column) + doubts.get(line, "")
 
 
 def _labels_found(text: str, separator: str, labels: Collection[str]) -> int:

@@ -24,7 +24,14 @@ from . import settings
 _SHEETS = ("settings", *tables.COLUMNS)
 _MOST_CELLS = 2_000_000  # empty ones included
 _OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
-_MERGED_RANGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+_MERGED_RANGE = re.compile(rb"""mergeCell\s[^>]*?ref\s*=\s*["']([$\w]+:[$\w]+)""")
+_UNDERSCORE = "\ufdd0"  # stands for an escaped one, which openpyxl would unescape too soon
+_PLAIN_XML = {
+    b"purl.oclc.org/ooxml/spreadsheetml/": b"schemas.openxmlformats.org/spreadsheetml/2006/",
+    b"purl.oclc.org/ooxml/officeDocument/": b"schemas.openxmlformats.org/officeDocument/2006/",
+    b"_x005F_": b"&#%d;" % ord(_UNDERSCORE),
+}
+"""Strict Open XML differs from the usual kind in its namespaces."""
 
 
 def read(content: bytes, source: str) -> Draft:
@@ -69,11 +76,10 @@ def _grids(content: bytes, source: str) -> tuple[dict[str, Grid], list[str]]:
         uncalculated = "xl/workbook.xml" in archive.namelist() and bool(
             re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
         )
+        plain = _plain(archive)
     # openpyxl gives either a cell's formula or its stored result, so read the file both ways.
     formulas, results = (
-        openpyxl.load_workbook(
-            io.BytesIO(content), read_only=True, data_only=only, keep_links=False
-        )
+        openpyxl.load_workbook(io.BytesIO(plain), read_only=True, data_only=only, keep_links=False)
         for only in (False, True)
     )
     grids: dict[str, Grid] = {}
@@ -88,6 +94,18 @@ def _grids(content: bytes, source: str) -> tuple[dict[str, Grid], list[str]]:
         else:
             others.append(sheet.title)
     return grids, others
+
+
+def _plain(archive: zipfile.ZipFile) -> bytes:
+    """The same workbook in the XML that openpyxl reads."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            part = archive.read(name)
+            for written, plain in _PLAIN_XML.items():
+                part = part.replace(written, plain)
+            copy.writestr(name, part)
+    return content.getvalue()
 
 
 def _grid(results: Any, formulas: Any, label: str, uncalculated: bool) -> Grid:
@@ -129,23 +147,44 @@ def _value(cell: Any, is_formula: bool, uncalculated: bool) -> Any:
     if cell.data_type == "e":
         return Unreadable(f"holds the error {value}")
     if cell.data_type == "n" and value is not None:
-        unquoted_format = re.sub(r'"[^"]*"|\\.', "", cell.number_format)
-        return Percentage(value) if "%" in unquoted_format else value
-    return value
+        return Percentage(value) if _shows_percentage(cell.number_format, value) else value
+    return _unescaped(value) if isinstance(value, str) else value
+
+
+def _shows_percentage(number_format: str, value: float) -> bool:
+    """A percent sign in quotes or brackets, or after a mark of escape or padding, is only text."""
+    sections = re.sub(r'"[^"]*"|\[[^]]*]|[\\_*].', "", number_format).split(";")
+    section = 0 if value > 0 else 1 if value < 0 else 2
+    return "%" in sections[section if section < len(sections) else 0]
+
+
+def _unescaped(text: str) -> str:
+    """A workbook writes a character that XML would lose by its code, such as _x000D_."""
+    text = re.sub("_x([0-9a-fA-F]{4})_", lambda code: chr(int(code[1], 16)), text)
+    text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    return re.sub(r"\r\n?", "\n", text).replace(_UNDERSCORE, "_")
 
 
 def _fill_merged(grid: Grid, sheet: Any) -> None:
-    """Give a cell merged down a column to each row, which would otherwise get a default."""
+    """Read a merged cell as it is shown: in each of its rows, over whatever it hides."""
     with sheet._get_source() as part:  # read-only sheets have no public list of merged cells
         areas = [area.decode() for area in _MERGED_RANGE.findall(part.read())]
     if len(areas) * len(grid.rows) > _MOST_CELLS:
         raise LimitError(f"{grid.source}: has too many merged cells; unmerge them")
     rows = dict(grid.rows)
-    for area in areas:
-        left, top, _, bottom = range_boundaries(area)
-        if left in rows.get(top, ()):
-            for number in (n for n in rows if top < n <= bottom):
-                rows[number].setdefault(left, rows[top][left])
+    shown = []
+    for left, top, right, bottom in map(range_boundaries, areas):
+        value = rows.get(top, {}).get(left)
+        for number in (n for n in rows if top <= n <= bottom):
+            for column in [c for c in rows[number] if left <= c <= right]:
+                if (number, column) != (top, left):
+                    del rows[number][column]
+            shown += [] if value is None else [(number, left, right, value)]
+    grid.rows = [row for row in grid.rows if row.cells]
+    for number, left, right, value in shown:
+        if rows[number]:
+            rows[number][left] = value
+            grid.spans.setdefault(number, []).append(range(left, right + 1))
 
 
 def write(problem: Problem) -> bytes:

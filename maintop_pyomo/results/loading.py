@@ -24,7 +24,7 @@ from ..markov.policy import Codebook, Policy
 from ..problem.schema import Problem
 from .outcome import Outcome
 from .result import FORMAT, SUMMARY, Result
-from .saving import ORDERED, OUR_FILES, PRICES, array_name, read_file
+from .saving import ORDERED, OUR_FILES, PRICES, array_name, read_file, read_summary
 from .solution import Solution
 
 
@@ -33,7 +33,7 @@ def load_result(path: PathLike) -> Result:
     path = Path(path)
     try:
         path = path / "result.json" if path.is_dir() else path
-        text = read_file(path).decode("utf-8-sig")
+        text = read_summary(path)
         data = json.loads(text, parse_float=_finite, parse_constant=_finite)
         if data["format"] != FORMAT:
             raise InputError(f"has format {data['format']!r}; this release reads format {FORMAT}")
@@ -41,7 +41,7 @@ def load_result(path: PathLike) -> Result:
         result._repr_html_()  # so that a figure which cannot be shown fails here, and not later
         return result
     except MaintopError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}').lstrip(':, ')}") from None
     except OSError as error:
         raise InputError(f"{error.filename or path}: cannot read: {error.strerror}") from None
     except KeyError as error:

@@ -17,6 +17,7 @@ import pandas as pd
 
 from ..atomic import PathLike, replacing
 from ..errors import InputError
+from ..files.contents import decode
 from ..generators.sets import Sets
 from ..problem.schema import Problem
 from .csv_tables import csv_text
@@ -71,6 +72,11 @@ def read_file(path: Path) -> bytes:
     return path.read_bytes()
 
 
+def read_summary(path: Path) -> str:
+    """result.json, in whichever encoding another program has saved it again."""
+    return decode(read_file(path), str(path))
+
+
 def _check_replaceable(path: Path, content: bytes) -> None:
     """A model may keep its own tasks.csv in the same folder. Ours are known by their header."""
     with suppress(OSError):
@@ -88,7 +94,7 @@ def _files_listed(folder: Path) -> list[str]:
     """What an earlier save wrote here. Other files in the folder are the user's."""
     try:
         return list(
-            filter(OUR_FILES.fullmatch, json.loads(read_file(folder / "result.json"))["files"])
+            filter(OUR_FILES.fullmatch, json.loads(read_summary(folder / "result.json"))["files"])
         )
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return []

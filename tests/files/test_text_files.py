@@ -64,6 +64,12 @@ def test_encodings_and_line_ends(read, way):
         ("manutenção", "cp1252"),
         ("механик по двигателям", "cp1251"),
         ("エンジン整備士", "cp932"),
+        ("механик", "cp1251"),
+        ("发动机维修", "gbk"),
+        ("通用技师", "gbk"),
+        ("엔진 정비사", "cp949"),
+        ("항공전자", "cp949"),
+        ("發動機技師", "cp950"),
     ],
 )
 def test_code_page_is_read_with_a_warning(read, name, encoding):
@@ -293,3 +299,30 @@ def test_layouts_of_a_dat_file(read, text):
 def test_dat_fault_names_its_line(read, text, message):
     with pytest.raises(InputError, match=message):
         read("a.dat", text)
+
+
+def test_text_that_could_be_chinese_or_korean_is_refused(read):
+    with pytest.raises(InputError, match=r"line 2: the encoding could be gbk.*or cp949.*'엔진'"):
+        read("specialties.csv", one_specialty("엔진").encode("cp949"))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "turnaround,1,5\nairframe,0.25,0.2,1\nengine,0.5,0.25,2",
+        "turnaround,1\nairframe,0.25,0.2\nengine,1,5,2",
+        'turnaround,1,5\nairframe,"0,25","0,2",1\nengine,"0,5","0,25",2',
+        "turnaround,1,,1\nairframe,0.25,0.2,1\nengine,1,05,2",
+        "turnaround,1,,1\nairframe,0.25,0.2,1\nengine,1,5,0.25",
+        "turnaround,1,,1\nairframe,0.25,0.2,1\nengine,0,5,2",
+    ],
+)
+def test_an_unquoted_decimal_comma_is_named(read, rows):
+    with pytest.raises(InputError, match=r"line \d.*[01],0?5 could be one number or two cells"):
+        read("tasks.csv", "name,rate,failure_rate,crew\n" + rows)
+
+
+def test_whole_numbers_side_by_side_are_two_cells(read):
+    rows = 'turnaround,1,,1,"airframe, engine"\nairframe,4,5,1\nengine,2,4,2'
+    engine = read("tasks.csv", "name,mean_time,failure_rate,crew,after\n" + rows).tasks["engine"]
+    assert (engine.mean_time, engine.failure_rate, engine.crew) == (2, 4, 2)

@@ -153,3 +153,52 @@ def test_names_stay_text(tmp_path):
         assert [(cell.value, cell.data_type) for cell in column[1:]] == [(n, "s") for n in names]
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
     assert load(tmp_path / "a.xlsx") == problem
+
+
+@pytest.fixture
+def patched(book, tmp_path):
+    """Load the workbook with its XML changed, as openpyxl would not write it."""
+
+    def read(*pairs, part=""):
+        book.save(tmp_path / "a.xlsx")
+        with (
+            zipfile.ZipFile(tmp_path / "a.xlsx") as old,
+            zipfile.ZipFile(tmp_path / "b.xlsx", "w") as new,
+        ):
+            for name in old.namelist():
+                text = old.read(name).decode()
+                for before, after in pairs if part in name else ():
+                    text = text.replace(before, after)
+                new.writestr(name, text)
+        return load(tmp_path / "b.xlsx")
+
+    return read
+
+
+def merged(area):
+    return "</sheetData>", f'</sheetData><mergeCells><mergeCell ref="{area}"/></mergeCells>'
+
+
+def test_a_merged_cell_is_read_as_it_is_shown(patched):
+    assert patched(merged("B3:B4"), part="sheet3").tasks["engine"].rate == 0.25
+    assert patched(merged("D3:D4"), part="sheet3").tasks["engine"].crew == 1
+    with pytest.raises(InputError, match=r"cell C3.*merged with a cell under 'rate'"):
+        patched(merged("B3:C3"), part="sheet3")
+
+
+def test_escaped_characters(patched):
+    assert patched((">generalist<", ">generalist_x000D_\n<")) == CLUB
+    assert patched((">airframe, engine<", ">airframe_x000d_engine<")) == CLUB
+    assert "a_x0041_" in patched((">generalist<", ">a_x005F_x0041_<")).specialties
+
+
+def test_strict_open_xml(patched):
+    usual, strict = "schemas.openxmlformats.org", "purl.oclc.org/ooxml"
+    parts = "spreadsheetml", "officeDocument"
+    assert patched(*((f"{usual}/{part}/2006/", f"{strict}/{part}/") for part in parts)) == CLUB
+
+
+@pytest.mark.parametrize("shown", ["0.00_%", "0.00*%", '0.00"%"', "0.00[$%-409]", "0.00;-0%"])
+def test_a_percent_sign_that_is_no_percentage(book, read, shown):
+    book["tasks"]["B3"].number_format = shown
+    assert read() == CLUB

@@ -191,6 +191,7 @@ def test_damaged_values_give_our_own_error(seed, folder):
     assert refused > 30
 
 
+@pytest.mark.filterwarnings("ignore::maintop_pyomo.files.contents.EncodingGuess")
 def test_damaged_bytes_give_our_own_error(folder):
     draw, refused = random.Random(0), 0
     for path in [folder / "result.json", *folder.glob("*.npz")]:
@@ -252,7 +253,7 @@ def test_loading_never_runs_code(folder):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("", "not a saved"), ("[" * 10**5, "not a saved"), ('{"format": 2}', "reads format 1")],
+    [("", "is empty"), ("[" * 10**5, "not a saved"), ('{"format": 2}', "reads format 1")],
     ids=["empty", "nested", "newer"],
 )
 def test_what_is_no_result_is_refused_and_can_be_saved_over(text, message, tmp_path):
@@ -331,3 +332,10 @@ def test_sorting_the_keys_of_the_json_changes_nothing(tmp_path):
     path = tmp_path / "result.json"
     path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
     pd.testing.assert_frame_equal(mt.load_result(tmp_path).policy, result.policy)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_json_saved_again_in_another_encoding(encoding, folder):
+    before, path = mt.load_result(folder), folder / "result.json"
+    path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
+    assert mt.load_result(folder).to_dict() == before.to_dict()

@@ -52,6 +52,8 @@ class Grid:
     where: Callable[[int, int | None], str]
     point_is_usual: bool = False
     rows: list[Row] = field(default_factory=list)
+    spans: dict[int, list[range]] = field(default_factory=dict)
+    """By row, the columns of each merged cell."""
 
     def add(self, number: int, row: Iterable[Any]) -> None:
         filled = {column: cell for column, cell in enumerate(row, 1) if not cells.is_empty(cell)}
@@ -96,6 +98,12 @@ class Grid:
                     " is under no header; name its column or, in a CSV file, put quotes around"
                     " a list or number that holds the separator"
                 )
+            for span in self.spans.get(row.number, ()):
+                for column in (c for c in header.cells if c in span[1:]):
+                    cause = (
+                        f"is merged with a cell under {short(header.cells[span[0]])}; unmerge it"
+                    )
+                    row.cells[column] = cells.Unreadable(cause)
         return header, body
 
     def values(self, entries: list[Entry]) -> tuple[dict[Place, Any], Origins]:
