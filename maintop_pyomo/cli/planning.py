@@ -1,7 +1,7 @@
 """The commands that answer a planner's questions."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -43,9 +43,10 @@ def frontier(
         raise InputError("give either --budgets FROM:TO:STEP or --target-sortie-rate R")
     problem = source.load()
     if target is not None:
-        if by_strategy is not None or edit or any(vars(dominance).values()):
-            raise InputError("the options for strategies, edits and dominance need --budgets")
-        destination.run(lambda say: mt.least_budget(problem, target, method=method, progress=say))
+        if by_strategy is not None or dominance.all_structures:
+            raise InputError("the options for strategies and structures need --budgets")
+        options: dict[str, Any] = {"method": method, "edit": edit, "idling": dominance.idling}
+        destination.run(lambda say: mt.least_budget(problem, target, **options, progress=say))
         return
     destination.run(
         lambda progress: mt.frontier(

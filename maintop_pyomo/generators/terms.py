@@ -113,9 +113,6 @@ class Terms:
     def rates(self) -> Rates:
         return Rates(self.keys, self.state, self._choices, self.columns)
 
-    leaving = property(lambda self: self.rates.leaving)
-    entering = property(lambda self: self.rates.entering)
-
     def rates_under(self, chance: np.ndarray) -> sparse.csr_array:
         """r_ij of the policy that takes each of these decisions with its chance."""
         used = np.flatnonzero(chance)

@@ -121,23 +121,43 @@ class _Search:
 
 
 def least_budget(
-    problem: Problem, sortie_rate: float, *, method: str = "auto", progress: Progress | None = None
+    problem: Problem,
+    sortie_rate: float,
+    *,
+    method: str = "auto",
+    progress: Progress | None = None,
+    edit: Any = None,
+    idling: bool = False,
 ) -> pd.DataFrame:
     """The cheapest structure with at least this many sorties per machine per day, as one row.
 
-    The problem's own budget plays no part. Raises InfeasibleError if no budget is enough.
+    The problem's own budget plays no part. With an ``edit``, which the structure must satisfy too,
+    it is where the search ends. Raises InfeasibleError if no budget is enough.
     """
     check_problem(problem)
     if (target := number("the target sortie rate", sortie_rate)) == 0:
         raise InputError("the target sortie rate must be above 0")
-    hunt = _Search(problem, target, Options(method, "speed"), Watch(progress=progress))
-    ceiling = hunt.ceiling()
-    if not hunt.reaching():
-        raise InfeasibleError(
-            f"no budget gives {target:g} sorties per machine per day: "
-            f"with all the people who could be used, the rate is {ceiling:.7g}"
+    options, watch = Options(method, "speed", edit=edit), Watch(progress=progress)
+    found: dict[str, Any] = {"highest_sortie_rate": None, "rivals": [], "notes": []}
+    if edit is not None:
+        from .least_budget_edited import cheapest_under
+
+        best, found["structures"], found["notes"] = cheapest_under(
+            problem, target * _REACHED, method, edit, idling, watch
         )
-    best = hunt.cheapest()
+    elif idling:
+        raise InputError("idling cannot lower the least budget unless there is an edit")
+    else:
+        hunt = _Search(problem, target, options, watch)
+        found["highest_sortie_rate"] = ceiling = hunt.ceiling()
+        if not hunt.reaching():
+            raise InfeasibleError(
+                f"no budget gives {target:g} sorties per machine per day: "
+                f"with all the people who could be used, the rate is {ceiling:.7g}"
+            )
+        best = hunt.cheapest()
+        found |= {"structures": len(hunt.judged), "rivals": hunt.rivals(best)}
+    found["notes"] += [REDUCED] * Network(problem).reduced
     return study_table(
         [{"budget": best.cost, **point(best)}],
         {"budget": float, **POINT},
@@ -145,9 +165,7 @@ def least_budget(
         name=problem.name,
         machines=problem.machines,
         target_sortie_rate=target,
-        highest_sortie_rate=ceiling,
         budget=best.cost,
-        structures=len(hunt.judged),
-        rivals=hunt.rivals(best),
-        notes=[REDUCED] * hunt.network.reduced,
+        edited=edit is not None,
+        **found,
     )

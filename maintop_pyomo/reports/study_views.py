@@ -66,14 +66,16 @@ def frontier_view(table: pd.DataFrame) -> View:
 
 def least_budget_view(table: pd.DataFrame) -> View:
     row, attrs = table.iloc[0], table.attrs
+    columns, ceiling = (
+        structure_columns(table, attrs.get("edited", False)),
+        attrs["highest_sortie_rate"],
+    )
+    notes = [] if ceiling is None else [f"No budget gives a sortie rate above {ceiling:.7g}."]
     return View(
         f"The least budget for {attrs['target_sortie_rate']:g} sorties per machine per day is "
         f"{words.money(row['budget'])}: employ {words.staff(row['staff'])}.",
-        [Grid("The cheapest structure that reaches the target", structure_columns(table))],
-        [
-            f"No budget gives a sortie rate above {attrs['highest_sortie_rate']:.7g}.",
-            *attrs["notes"],
-        ],
+        [Grid("The cheapest structure that reaches the target", columns)],
+        notes + attrs["notes"],
     )
 
 

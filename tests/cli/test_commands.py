@@ -156,7 +156,7 @@ def test_names_are_not_markup(maintop, hostile):
         (f"frontier {CLUB} --budgets 100:50:10", 2, "FROM:TO:STEP"),
         (f"frontier {CLUB} --budgets 0:1e18:1", 2, "limit"),
         (f"frontier {CLUB} --target-sortie-rate 9", 3, "no budget"),
-        (f"frontier {CLUB} --target-sortie-rate 5 --idling", 2, "need --budgets"),
+        (f"frontier {CLUB} --target-sortie-rate 5 --all-structures", 2, "need --budgets"),
         (f"sweep {CLUB} --vary machines", 2, "--vary"),
         (f"sweep {CLUB} --vary machines=1,,2", 2, "empty"),
         (f"sweep {CLUB} --vary machines=1 --scheduler nonsense://x", 2, "--scheduler"),

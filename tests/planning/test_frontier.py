@@ -3,6 +3,7 @@
 from collections import Counter
 from itertools import pairwise
 
+import pyomo.environ as pyo
 import pytest
 from known_values import METHODS, MODELS, model
 from oracle import Oracle
@@ -92,6 +93,23 @@ def test_the_least_budget_is_that_of_brute_force(seed):
         found = mt.least_budget(problem, target - 1e-6).iloc[0]
         assert found["budget"] == min(o.cost for o in every if o.sortie_rate >= target - 1e-6)
         assert found["sortie_rate"] >= target - 1e-6
+
+
+def test_the_least_budget_under_an_edit_is_that_of_brute_force():
+    def cap(block):
+        block.cap = pyo.Constraint(expr=block.needing["engine"] <= 0.395)
+
+    every = mt.solve(CLUB, "separate", edit=cap, all_structures=True).outcomes
+    for target in (4.5, 4.8):
+        enough = [o for o in every if (o.sortie_rate or 0) >= target]
+        cheapest = min(enough, key=lambda o: (o.cost, -o.objective))
+        found = mt.least_budget(CLUB, target, edit=cap).iloc[0]
+        assert (found["staff"], found["budget"]) == (cheapest.staff, cheapest.cost)
+        assert found["objective"] == pytest.approx(cheapest.objective, abs=1e-7)
+    with pytest.raises(mt.InfeasibleError, match="within the budget of 100"):
+        mt.least_budget(CLUB, 5.1, edit=cap)
+    with pytest.raises(mt.InputError, match="unless there is an edit"):
+        mt.least_budget(CLUB, 4.5, idling=True)
 
 
 def test_a_rate_beyond_any_staff():

@@ -94,7 +94,8 @@ def least_budget(table: pd.DataFrame) -> Figure:
     attrs, row = table.attrs, table.iloc[0]
     figure, ax = style.axes(_study_title(table, "the least budget"), f"Cost, {MONEY}", SORTIES)
     ax.axhline(attrs["target_sortie_rate"], color="black", linestyle="--", lw=1, label="target")
-    ax.axhline(attrs["highest_sortie_rate"], color=GREEN, linestyle=":", label="at any budget")
+    if attrs["highest_sortie_rate"] is not None:
+        ax.axhline(attrs["highest_sortie_rate"], color=GREEN, linestyle=":", label="at any budget")
     rivals = pd.DataFrame(attrs["rivals"], columns=["cost", "sortie_rate", "upper_bound"])
     _scatter(ax, rivals.astype(float), "sortie_rate")
     label = f"cheapest: {short(words.staff(row['staff']))}"
