@@ -38,11 +38,9 @@ class Chain(ABC):
         self.head = outlook_size(space)
         self.values = np.zeros(space.size)
         """The relative values from the latest pass."""
+        self.leak = 0.0
+        """The rate at which every relative value decays; see pricing.py."""
         self._factor = self._stalled = False
-
-    @property
-    def reward(self) -> np.ndarray:
-        return self.space.operating
 
     @abstractmethod
     def sweep(self, outlook: np.ndarray, rewarded: bool = True) -> np.ndarray:
@@ -61,14 +59,18 @@ class Chain(ABC):
 
     def settle(self, outlook: np.ndarray, residual: np.ndarray, tolerance: float) -> np.ndarray:
         """Correct an outlook, whose sweep changed it by ``residual``, to about this tolerance."""
+        return outlook + self.correction(residual, tolerance)
+
+    def correction(self, residual: np.ndarray, tolerance: float) -> np.ndarray:
         reduction = min(tolerance / max(np.abs(residual).max(), tolerance), 0.5)
         step = self._iterate(lambda x: x - self.sweep(x, False), residual, reduction)
         if step is not None:
-            return outlook + step
-        matrix = bordered(self.rates())
-        solution = refined(matrix, self.watch.wait_for(lambda: factor(matrix)), -self.reward)
+            return step
+        matrix, target = bordered(self.rates(), self.leak), np.zeros(self.space.size)
+        target[: self.head] = -residual
+        solution = refined(matrix, self.watch.wait_for(lambda: factor(matrix)), target)
         solution[0] = 0
-        return self.outlook_of(solution)
+        return residual + self.outlook_of(solution, False)
 
     def evaluate(self, outlook: np.ndarray | None = None, tolerance: float = 1e-12) -> np.ndarray:
         """The outlook of this policy, with ``values`` to match. Place 0 is the gain."""
@@ -77,18 +79,28 @@ class Chain(ABC):
         self.sweep(outlook)
         return outlook
 
-    def stationary(self) -> np.ndarray:
+    def stationary(self, closed: np.ndarray | None = None) -> np.ndarray:
+        """The probabilities in this closed class, which may be left out if it is the only one."""
+        first = 0 if closed is None else closed[0]
+
         def imbalance(head: np.ndarray) -> np.ndarray:
             flowed = self.flow(head)
             difference = head - flowed[: self.head]
-            difference[0] += flowed.sum()
+            difference[first] += flowed.sum()
             return difference
 
-        head = self._iterate(imbalance, np.eye(1, self.head)[0], 1e-12)
-        if head is None:
+        head = None
+        if closed is None or len(closed) > 1:
+            head = self._iterate(imbalance, np.eye(1, self.head, first)[0], 1e-12)
+        if head is not None:
+            probabilities = self.flow(np.maximum(head, 0))
+            probabilities /= probabilities.sum()
+            return probabilities
+        if closed is None:
             return self.watch.wait_for(lambda: stationary_by_factoring(self.rates()))
-        probabilities = self.flow(np.maximum(head, 0))
-        return probabilities / probabilities.sum()
+        probabilities, rates = np.zeros(self.space.size), self.rates()[closed][:, closed]
+        probabilities[closed] = self.watch.wait_for(lambda: stationary_by_factoring(rates))
+        return probabilities
 
     def _iterate(
         self, apply: Callable[[np.ndarray], np.ndarray], target: np.ndarray, reduction: float
@@ -131,9 +143,9 @@ class Chain(ABC):
         return size <= _MOST_SMALL_STATES or size * per_state <= available_memory()
 
 
-def bordered(rates: sparse.csr_array) -> sparse.csc_array:
+def bordered(rates: sparse.csr_array, leak: float = 0.0) -> sparse.csc_array:
     """The matrix of equations 2.20, with the gain in the place of the first relative value."""
-    generator = (rates - sparse.diags_array(rates.sum(axis=1))).tocsc()
+    generator = (rates - sparse.diags_array(rates.sum(axis=1) + leak)).tocsc()
     gain = sparse.csc_array(-np.ones((rates.shape[0], 1)))
     return sparse.hstack([gain, generator[:, 1:]], format="csc")
 

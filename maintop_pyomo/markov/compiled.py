@@ -37,6 +37,11 @@ class Improvement(NamedTuple):
     residual: np.ndarray
 
 
+def threads_for(states: int) -> int:
+    cores = numba.config.NUMBA_NUM_THREADS  # by default, those that the process may use
+    return min(cores, _MOST_THREADS) if states > 4 * _FEWEST_SHARED_STATES else 1
+
+
 class CompiledChain(Chain):
     def __init__(self, space: StateSpace, watch: Watch = UNLIMITED) -> None:
         super().__init__(space, watch)
@@ -49,10 +54,11 @@ class CompiledChain(Chain):
             jobs.start,
             jobs.station,
             jobs.target,
+            jobs.task,
+            np.zeros(0, dtype=np.int64),
         )
         self._slots = placements.station.shape[1] * int(np.diff(jobs.start).max())
-        threads = min(numba.config.NUMBA_NUM_THREADS, _MOST_THREADS)  # by default, the cores
-        self._threads = threads if space.size > 4 * _FEWEST_SHARED_STATES else 1
+        self._bands, self._threads = space.bands, threads_for(space.size)
         # Its threads start on first use, and end when the chain is collected.
         self._pool = ThreadPoolExecutor(max(self._threads - 1, 1))
         self._storage = [np.empty(0, dtype=np.int32)]
@@ -90,6 +96,13 @@ class CompiledChain(Chain):
         For any relative values, the least and greatest of reward + max Qv bound that gain. The
         pass leaves this sum at the outlook's gain, except for the change in the outlook.
         """
+        error = self._decide(outlook[0], outlook, slack)
+        residual = self.outlook_of(self.values) - outlook
+        lower, upper = min(residual.min(), 0) - error, max(residual.max(), 0) + error
+        return Improvement(float(outlook[0] + lower), float(outlook[0] + upper), residual)
+
+    def _decide(self, gain: float, known: np.ndarray, slack: float) -> float:
+        """One pass of the knapsacks. Returns the largest error left in an optimality equation."""
         order, stages = self._schedule
         if self._book.ways > 1:
             stages = [
@@ -101,11 +114,12 @@ class CompiledChain(Chain):
         def improve(thread: int, first: int, last: int) -> float:
             return kernels.improve(
                 order[first:last],
-                self.space.bands,
+                self._bands,
                 self._moves,
                 self._roster,
                 self._rooms[thread],
-                outlook,
+                gain,
+                known,
                 self._has_policy,
                 slack,
                 self.values,
@@ -115,16 +129,14 @@ class CompiledChain(Chain):
 
         error = max(max(self._share(improve, *stage)) for stage in stages)
         self._has_policy = True
-        residual = self.outlook_of(self.values) - outlook
-        lower, upper = min(residual.min(), 0) - error, max(residual.max(), 0) + error
-        return Improvement(float(outlook[0] + lower), float(outlook[0] + upper), residual)
+        return error
 
     def sweep(self, outlook: np.ndarray, rewarded: bool = True) -> np.ndarray:
         for first, last in self._stretches(self.space.size):
             kernels.sweep(
                 first,
                 last,
-                self.space.bands,
+                self._bands,
                 self._codes,
                 self._targets,
                 self._book.weights,
@@ -135,7 +147,7 @@ class CompiledChain(Chain):
         return self.outlook_of(self.values, rewarded)
 
     def outlook_of(self, values: np.ndarray, rewarded: bool = True) -> np.ndarray:
-        bands, outlook = self.space.bands, np.empty(self.head)
+        bands, outlook = self._bands, np.empty(self.head)
         self._share(
             lambda _, first, last: kernels.look_ahead(first, last, bands, values, outlook),
             0,
@@ -155,8 +167,18 @@ class CompiledChain(Chain):
         return flowed
 
     def rates(self) -> sparse.csr_array:
-        states = np.arange(self.space.size)
-        return self.space.rate_matrix(states, self.policy().work(states)[0])
+        bands, size = self.space.bands, self.space.size
+        draws = int(np.diff(bands.finish_start).max())
+        most = np.count_nonzero(self._codes) * draws + len(bands.end_target)
+        start, reached = np.empty(size + 1, dtype=np.int64), np.empty(most, dtype=np.int32)
+        rates = np.empty(most)
+        kernels.list_moves(
+            bands, self._codes, self._targets, self._book.weights, start, reached, rates
+        )
+        start = start.astype(np.int32 if most < 2**31 else np.int64)
+        matrix = sparse.csr_array((rates, reached, start), shape=(size, size))
+        matrix.sum_duplicates()
+        return matrix
 
     def _stretches(self, size: int, backwards: bool = False) -> Iterator[tuple[int, int]]:
         for first in range(0, size, _MOST_SWEPT_STATES)[:: -1 if backwards else 1]:

@@ -17,8 +17,9 @@ def chain_of(policy: Policy, watch: Watch = UNLIMITED) -> Chain:
         states = np.arange(space.size)
         return SparseChain(space, space.rate_matrix(states, policy.work(states)[0]), watch)
     from .compiled import CompiledChain, load_kernels
+    from .jit import prepare
 
-    watch.wait_for(load_kernels)
+    prepare(watch, load_kernels)
     chain = CompiledChain(space, watch)
     chain.follow(policy)
     return chain
@@ -26,10 +27,19 @@ def chain_of(policy: Policy, watch: Watch = UNLIMITED) -> Chain:
 
 def closed_classes(rates: sparse.csr_array) -> list[np.ndarray]:
     """The sets of states that are never left. Idling or changed tables can make several."""
+    label, count = class_labels(rates)
+    order = np.argsort(label, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(label, minlength=count)[:count]))[:count]
+
+
+def class_labels(rates: sparse.csr_array) -> tuple[np.ndarray, int]:
+    """Each state's closed class, and the number of those, which the other states get instead."""
     count, label = connected_components(rates, connection="strong")
-    source, target = rates.nonzero()
-    leaky = label[source[label[source] != label[target]]]
-    return [np.flatnonzero(label == closed) for closed in np.setdiff1d(np.arange(count), leaky)]
+    source = np.repeat(label, np.diff(rates.indptr))
+    closed = np.ones(count, dtype=bool)
+    closed[source[(source != label[rates.indices]) & (rates.data != 0)]] = False
+    number = np.where(closed, np.cumsum(closed) - 1, closed.sum())
+    return number[label], int(closed.sum())
 
 
 def long_run(chain: Chain, start: np.ndarray) -> tuple[np.ndarray, int]:

@@ -83,7 +83,7 @@ class _Cache(caching.FunctionCache):
         key = repr((signature, fields, codegen.magic_tuple(), numba.__version__))
         name = f"{self._impl.filename_base.split('-')[0]}.{sha256(key.encode()).hexdigest()[:16]}"
         python = self._impl.filename_base.rsplit(".", 1)[1]
-        parts = (getattr(part, "py_func", function) for part in function.__globals__.values())
+        parts: Any = (getattr(part, "py_func", function) for part in function.__globals__.values())
         files = sorted({__file__, *(part.__code__.co_filename for part in parts)})
         stamp = b"".join(Path(file).read_bytes() for file in files)
         return Path(self.cache_path, f"{name}.{python}.nbc"), stamp

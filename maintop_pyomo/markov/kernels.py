@@ -29,6 +29,9 @@ class Moves(NamedTuple):
     job_start: Array
     job_station: Array
     job_target: Array
+    job_task: Array
+    banned: Array
+    """For each state, a bit for each task that may not be done. Empty if there are none."""
 
 
 @inline
@@ -159,7 +162,7 @@ def _leave(state: int, ending: float, codes: Array, weights: Array, inflow: Arra
     rate, row = ending, np.uint64(state)
     for column in range(codes.shape[1]):
         rate += weights[np.uint32(codes[row, np.uint64(column)])]
-    inflow[row] *= 1 / rate
+    inflow[row] *= 1 / max(rate, 1e-300)  # nothing flows into a state that is never left
     return inflow[row]
 
 
@@ -213,6 +216,36 @@ def link(
             targets[state, column] = _target(bands, band, station, moved)
 
 
+@kernel
+def list_moves(
+    bands: Bands,
+    codes: Array,
+    targets: Array,
+    weights: Array,
+    start: Array,
+    reached: Array,
+    rates: Array,
+) -> None:
+    """The transitions of a policy, by state, as the three arrays of a sparse matrix."""
+    entry = 0
+    for band in range(len(bands.operating)):
+        end = bands.target_start[band]
+        for state in range(bands.start[band], bands.start[band + 1]):
+            start[state] = entry
+            for column in range(codes.shape[1]):
+                target, rate = targets[state, column], weights[codes[state, column]]
+                if target < 0:
+                    for draw in range(bands.finish_start[band], bands.finish_start[band + 1]):
+                        reached[entry] = bands.finish_shift[draw] - 1 - target
+                        rates[entry], entry = rate * bands.finish_share[draw], entry + 1
+                elif rate:
+                    reached[entry], rates[entry], entry = target, rate, entry + 1
+            for place in range(bands.end_start[band], bands.end_start[band + 1]):
+                reached[entry], rates[entry] = bands.end_target[end], bands.end_rate[place]
+                entry, end = entry + 1, end + 1
+    start[len(codes)] = entry
+
+
 @inline
 def _gather(
     bands: Bands, band: int, state: int, moves: Moves, values: Array, room: Scratch
@@ -238,6 +271,10 @@ def _gather(
             if moves.job_target[room.job[n]] == 0:
                 room.target[n] = -1 - room.target[n]
                 room.value[n] = _value_at(bands, band, room.target[n], values)
+    if len(moves.banned):
+        for n in range(np.int64(slot)):
+            if moves.banned[state] >> moves.job_task[room.job[n]] & 1:
+                room.value[n] = -np.inf
     return np.int64(slot)
 
 
@@ -270,7 +307,7 @@ def _pack(
     previous: Whole
     for slot in range(slots):
         job = np.uint64(room.job[slot])
-        gain = staff.job_rate[job] * (room.value[slot] - level)
+        gain = staff.job_rate[job] * (room.value[slot] - level) + staff.job_price[job]
         least = min(least, gain)
         crew, top = staff.job_packing[job, 0], staff.job_packing[job, 1]
         bottom, most = staff.job_packing[job, 2], staff.job_packing[job, 3]
@@ -300,7 +337,7 @@ def _pack(
         else:
             code = room.job[slot] * staff.stride + 1
         codes[row, column], targets[row, column] = code, room.target[slot]
-        reached += staff.job_rate[job] * room.value[slot]
+        reached += staff.job_rate[job] * room.value[slot] + staff.job_price[job]
         rate += staff.job_rate[job]
         column, previous = column + one, slot
     _pad(state, column, codes, targets)
@@ -315,8 +352,8 @@ def _rank(c: int, slots: Whole, level: float, staff: Roster, room: Scratch) -> N
         job = np.uint64(room.job[slot])
         if staff.job_class[job] != np.int64(c):
             continue
-        gain = staff.job_rate[job] * (room.value[slot] - level)
-        if staff.idling and gain <= 0:
+        gain = staff.job_rate[job] * (room.value[slot] - level) + staff.job_price[job]
+        if staff.idling and gain <= (-np.inf if staff.choosy else 0):
             continue
         place = np.uint64(ranked)
         while place > 0 and room.gain[c, place - np.uint64(1)] < gain:
@@ -373,8 +410,11 @@ def _optimism(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
             for unit in range(min(room.units[c], staff.class_most[c])):
                 most = max(most, room.worth[c, unit + 1])
             total += most
-        room.later_worth[n], way = total, room.way[n]
-        density = staff.way_speed[way] * room.worth[c, 1] / staff.class_crew[c]
+        way = room.way[n]
+        total += max(staff.way_price[way], 0.0) * min(room.units[c], staff.class_most[c])
+        room.later_worth[n] = total
+        first = staff.way_speed[way] * room.worth[c, 1] + staff.way_price[way]
+        density = first / staff.class_crew[c]
         for y in range(kinds):
             own = density if staff.way_takes[way, y] else 0.0
             room.later_density[n, y] = max(room.later_density[n + 1, y], own)
@@ -396,7 +436,7 @@ def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
             count = change
         elif room.way_count[n] > 0:
             # Fewer crews of the last way would leave both a job waiting and people to do it.
-            change = -room.way_count[n] if n == last else -1
+            change = -room.way_count[n] if n == last and not staff.choosy else -1
             count = room.way_count[n] + change
         elif n == 0:
             return
@@ -407,9 +447,11 @@ def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
         for y in range(kinds):
             room.free[y] -= change * staff.way_takes[way, y]
         gained = room.worth[c, np.uint64(served + count)] - room.worth[c, np.uint64(served)]
-        earned = room.earned[n] + staff.way_speed[way] * gained
+        earned = room.earned[n] + staff.way_speed[way] * gained + staff.way_price[way] * count
         if n == last:
-            if descending and earned > best and _is_maximal(ways, kinds, staff, room):
+            if earned > best and (
+                staff.choosy or (descending and _is_maximal(ways, kinds, staff, room))
+            ):
                 best = earned
                 for k in range(ways):
                     room.best_count[k] = room.way_count[k]
@@ -457,7 +499,7 @@ def _decide(
                     ways += 1
         first = staff.pool_people[pool]
         kinds = staff.pool_people[pool + 1] - first
-        if kinds == 1 and people <= staff.heads[first]:
+        if kinds == 1 and people <= staff.heads[first] and not staff.choosy:
             for n in range(ways):
                 room.best_count[n] = room.units[np.uint64(room.way_class[n])]
         elif ways > 0:
@@ -468,8 +510,8 @@ def _decide(
         place, left, slot = np.uint64(0), 0, np.uint64(0)
         for n in range(ways):
             c, count = np.uint64(room.way_class[n]), room.best_count[n]
-            way = room.way[n] - staff.class_ways[c]
-            if way == 0:
+            way = staff.way_code[room.way[n]]
+            if room.way[n] == staff.class_ways[c]:
                 place, left = np.uint64(0), 0
             while count > 0:
                 if left == 0:
@@ -479,6 +521,8 @@ def _decide(
                 code = (room.job[slot] * staff.ways + way) * staff.stride + crews
                 codes[row, column], targets[row, column] = code, room.target[slot]
                 reached += staff.weights[np.uint64(code)] * room.value[slot]
+                if len(staff.earnings):
+                    reached += staff.earnings[np.uint64(code)]
                 rate += staff.weights[np.uint64(code)]
                 column, count, left = column + np.uint64(1), count - crews, left - crews
     _pad(state, column, codes, targets)
@@ -489,7 +533,7 @@ def _decide(
 def _best_single_job(
     slots: Whole, known: float, ending: float, staff: Roster, room: Scratch
 ) -> float:
-    level = -np.inf
+    level = known / ending if staff.idling and ending > 0 else -np.inf
     for slot in range(slots):
         rate = staff.job_rate[np.uint64(room.job[slot])]
         level = max(level, (known + rate * room.value[slot]) / (rate + ending))
@@ -503,6 +547,7 @@ def improve(
     moves: Moves,
     staff: Roster,
     room: Scratch,
+    gain: float,
     outlook: Array,
     has_policy: bool,
     slack: float,
@@ -518,7 +563,7 @@ def improve(
     band, error = 0, 0.0
     for state in states:
         band = _band_of(bands, state, band)
-        known, ending = bands.operating[band] - outlook[0], bands.end_total[band]
+        known, ending = bands.operating[band] - gain, bands.end_total[band]
         if state < len(outlook):
             known += outlook[state]
         slots = _gather(bands, band, state, moves, values, room)
@@ -528,6 +573,9 @@ def improve(
                 reached, rate = _follow_draws(bands, band, state, codes, targets, weights, values)
             else:
                 reached, rate = _follow(state, codes, targets, weights, values)
+            if len(staff.earnings):
+                for column in range(codes.shape[1]):
+                    reached += staff.earnings[codes[state, column]]
             level = (known + reached) / (rate + ending)
         else:
             level = _best_single_job(slots, known, ending, staff, room)

@@ -45,10 +45,18 @@ class Codebook:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """The transition rate of every code. Codes that cannot occur hold an arbitrary one."""
+        """The transition rate of every code."""
+        return np.outer(self.rate(*self._options), np.arange(self.stride)).ravel()
+
+    def by_code(self, per_crew: np.ndarray) -> np.ndarray:
+        """A table by job and kind of crew, times the crews of every code."""
+        return np.outer(per_crew[self._options], np.arange(self.stride)).ravel()
+
+    @cached_property
+    def _options(self) -> tuple[np.ndarray, np.ndarray]:
+        """The job and crew of each stride of codes. Those that cannot occur get any crew."""
         job, crew, _ = self.decode(np.arange(len(self.network.jobs.task) * self.ways) * self.stride)
-        rates = self.rate(job, np.minimum(crew, len(self.crews) - 1))
-        return np.outer(rates, np.arange(self.stride)).ravel()
+        return job, np.minimum(crew, len(self.crews) - 1)
 
     @cached_property
     def people(self) -> np.ndarray:
@@ -86,6 +94,17 @@ class Policy:
         row, column = np.nonzero(codes)
         job, crew, count = self.book.decode(codes[row, column])
         return Work(owner[row], job, count * chance[row], self.book.rate(job, crew)), crew
+
+    def crews_at_work(self, probabilities: np.ndarray) -> np.ndarray:
+        """The mean number, by job and kind of crew, given the probabilities of the states."""
+        book, size = self.book, len(self.book.weights)
+        chance = probabilities if self.state is None else probabilities[self.state] * self.chance
+        by_code = np.sum([np.bincount(codes, chance, size) for codes in self.codes.T], axis=0)
+        used = np.flatnonzero(by_code)
+        job, crew, count = book.decode(used)
+        table = np.zeros((len(book.network.jobs.task), len(book.crews)))
+        np.add.at(table, (job, crew), by_code[used] * count)
+        return table
 
 
 def chunks(size: int) -> Iterator[np.ndarray]:

@@ -1,15 +1,17 @@
 """A staff as the arrays that the compiled kernels read.
 
-Tasks that take the same people at the same relative speeds form a *class*: to the staff they are
-one kind of demand. A *way* is one kind of crew for a class. Without cross-training, a class is the
-tasks of one specialty with one crew size, and has one way.
+Jobs that take the same people at the same relative speeds and prices form a *class*: to the staff
+they are one kind of demand. A *way* is one kind of crew for a class. Without cross-training, a
+class is the tasks of one specialty with one crew size, and has one way.
 """
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..generators.crews import pools
+from ..generators.crews import Crew, pools
 from .policy import Codebook
 
 _MOST_PACKED_PEOPLE = 12  # beyond this, searching over counts of crews is the quicker knapsack
@@ -28,16 +30,26 @@ class Roster(NamedTuple):
     """People by specialty, counted from the first of the pool."""
     way_speed: np.ndarray
     """The rate as a share of that of the class's first and fastest way."""
+    way_price: np.ndarray
+    """What a crew earns beyond its speed times the job's price."""
+    way_code: np.ndarray
+    """Its place among the task's kinds of crew."""
     job_class: np.ndarray
+    """-1 if the job is forbidden."""
     job_rate: np.ndarray
+    job_price: np.ndarray
     job_packing: np.ndarray
     """The crew; the last and first place that it can fill in the packing table; the most crews."""
     pool_top: np.ndarray
     """Each pool's last place in the packing table. Empty if this staff cannot be packed."""
     weights: np.ndarray
+    earnings: np.ndarray
+    """The price of every code. Empty if there are no prices."""
     ways: int
     stride: int
     idling: bool
+    choosy: bool
+    """Whether a job that gains may be better left undone, or the reverse, for its crew's price."""
 
 
 class Scratch(NamedTuple):
@@ -68,65 +80,101 @@ class Scratch(NamedTuple):
     """The units that gain it, one to a bit."""
 
 
-def roster(book: Codebook, idling: bool) -> Roster:
-    network = book.network
+class _Way(NamedTuple):
+    people: tuple[int, ...]
+    speed: float
+    price: float
+    code: int
+
+
+def roster(book: Codebook, idling: bool, prices: np.ndarray | None = None) -> Roster:
+    """``prices`` is the reward of one crew at work, by job and kind of crew; -inf forbids."""
+    jobs = book.network.jobs
     heads: list[int] = []
     pool_people, pool_classes, class_ways = [0], [0], [0]
     most: list[int] = []
-    crew_sizes, takes, speeds = [], [], []
-    class_of, fastest = [0] * len(network.tasks.names), [0.0] * len(network.tasks.names)
+    ways: list[_Way] = []
+    job_class, job_price = np.full(len(jobs.task), -1), np.zeros(len(jobs.task))
     for pool in pools(book.staff, book.crews):
-        classes: dict[tuple, list[int]] = {}
-        for task, ways in pool.ways.items():
-            fastest[task] = ways[0][0].rate
-            shape = tuple((people, crew.rate / fastest[task]) for crew, people in ways)
-            classes.setdefault(shape, []).append(task)
+        classes: dict[tuple[_Way, ...], list[int]] = {}
+        for task, kinds in pool.ways.items():
+            for own, price, shape in _shapes(book, task, kinds, prices):
+                job_price[own] = price
+                classes.setdefault(shape, []).extend(own)
         # The search fills its last class without branching, so that should be the smallest crew.
-        for shape in sorted(classes, key=lambda shape: -sum(shape[0][0])):
-            for task in classes[shape]:
-                class_of[task] = len(most)
-            crew_sizes.append(sum(shape[0][0]))
-            demand = network.problem.machines * len(classes[shape])
-            most.append(min(sum(pool.heads) // crew_sizes[-1], demand))
-            takes += [people + (0,) * (len(book.staff) - len(people)) for people, _ in shape]
-            speeds += [speed for _, speed in shape]
-            class_ways.append(len(speeds))
+        for shape in sorted(classes, key=lambda shape: -sum(shape[0].people)):
+            job_class[classes[shape]] = len(most)
+            demand = book.network.problem.machines * np.bincount(jobs.station[classes[shape]]).max()
+            most.append(min(sum(pool.heads) // sum(shape[0].people), int(demand)))
+            ways += shape
+            class_ways.append(len(ways))
         heads += pool.heads
         pool_people.append(len(heads))
         pool_classes.append(len(most))
-    jobs = network.jobs
-    job_class = np.array(class_of)[jobs.task]
-    packing, tops = np.zeros((len(most), 4), np.uint64), np.zeros(0, np.uint64)
+    takes = np.zeros((len(ways), len(book.staff)), dtype=np.int64)
+    for row, way in zip(takes, ways, strict=True):
+        row[: len(way.people)] = way.people
+    crew_sizes = takes[class_ways[:-1]].sum(axis=1)
+    packing, tops = np.zeros((len(most) + 1, 4), np.uint64), np.zeros(0, np.uint64)
     if len(heads) == len(pool_people) - 1 and max(heads) <= _MOST_PACKED_PEOPLE:
         tops = np.cumsum(np.add(heads, 1), dtype=np.uint64) - 1
         pool_of = np.repeat(np.arange(len(heads)), np.diff(pool_classes))
         bottom = (tops - heads)[pool_of] + crew_sizes
-        packing[:] = np.column_stack([crew_sizes, tops[pool_of], bottom, most])
+        packing[:-1] = np.column_stack([crew_sizes, tops[pool_of], bottom, most])
+    every_job = np.arange(len(jobs.task))
     return Roster(
         np.array(heads),
         np.array(pool_people),
         np.array(pool_classes),
         np.array(class_ways),
-        np.array(most),
-        np.array(crew_sizes),
-        np.array(takes),
-        np.array(speeds),
+        np.array(most, dtype=np.int64),
+        crew_sizes,
+        takes,
+        np.array([way.speed for way in ways], dtype=float),
+        np.array([way.price for way in ways], dtype=float),
+        np.array([way.code for way in ways], dtype=np.int64),
         job_class,
-        np.array(fastest)[jobs.task] * network.pace[jobs.station],
+        book.rate(every_job, book.first_crew[jobs.task]),
+        job_price,
         packing[job_class],
         tops,
         book.weights,
+        np.zeros(0) if prices is None else book.by_code(np.where(prices > -np.inf, prices, 0)),
         book.ways,
         book.stride,
         idling,
+        idling and any(way.price for way in ways),
     )
 
 
+def _shapes(
+    book: Codebook, task: int, kinds: list[tuple[Crew, tuple[int, ...]]], prices: np.ndarray | None
+) -> Iterator[tuple[list[int], float, tuple[_Way, ...]]]:
+    """The jobs of a task that are priced alike, their price at full speed, and their ways."""
+    jobs = np.flatnonzero(book.network.jobs.task == task).tolist()
+    alike: dict[tuple[float, ...], list[int]] = {(0.0,) * len(kinds): jobs}
+    if prices is not None:
+        alike, own = {}, prices[:, book.first_crew[task] : book.first_crew[task + 1]]
+        for job in jobs:
+            alike.setdefault(tuple(own[job].tolist()), []).append(job)
+    speeds = [crew.rate / kinds[0][0].rate for crew, _ in kinds]
+    for row, members in alike.items():
+        if members and (allowed := [n for n, price in enumerate(row) if price > -np.inf]):
+            base = row[allowed[0]] / speeds[allowed[0]]
+            beyond = [0.0] + [row[n] - base * speeds[n] for n in allowed[1:]]
+            ways = zip(allowed, beyond, strict=True)
+            yield members, base, tuple(_Way(kinds[n][1], speeds[n], p, n) for n, p in ways)
+
+
 def decision_width(staff: Roster, slots: int) -> int:
-    """The most codes that one decision can have."""
-    people = np.add.reduceat(staff.heads, staff.pool_people[:-1])
-    smallest_crew = staff.class_crew[staff.pool_classes[1:] - 1]
-    return min(int((people // smallest_crew).sum()), slots * staff.ways)
+    """The most codes that one decision can have: each pool staffs its smallest crews first."""
+    width = 0
+    for pool, (first, last) in enumerate(pairwise(staff.pool_classes)):
+        free = staff.heads[staff.pool_people[pool] : staff.pool_people[pool + 1]].sum()
+        for c in reversed(range(first, last)):
+            crews = min(staff.class_most[c], free // staff.class_crew[c])
+            width, free = width + crews, free - crews * staff.class_crew[c]
+    return max(min(int(width), slots * staff.ways), 1)
 
 
 def scratch(staff: Roster, slots: int) -> Scratch:
@@ -145,7 +193,7 @@ def scratch(staff: Roster, slots: int) -> Scratch:
         gain=np.empty(by_slot),
         rank=np.empty(by_slot, whole),
         units=np.empty(classes + 16, whole),
-        worth=np.zeros((classes + 2, staff.class_most.max() + 8)),
+        worth=np.zeros((classes + 2, staff.class_most.max(initial=0) + 8)),
         way=way,
         way_class=way_class,
         way_count=way_count,

@@ -1,0 +1,205 @@
+"""Policy iteration for any reward per state and price per job, as column generation needs.
+
+With idling a policy may park machines for ever, and so fall into closed classes that earn
+differently. Equations 2.20 then have no solution. So each round lets the relative values v leak
+toward those of the round before, a:
+
+    gain + leak * (v - a) = reward + Qv
+
+This has one solution whatever the policy. The left side is a state's *drift*. The greatest drift
+bounds what any class of any policy earns, and the least within a class bounds what that earns.
+"""
+
+from collections.abc import Mapping
+from math import inf
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ..generators.states import StateSpace
+from ..watch import UNLIMITED, Watch
+from .compiled import CompiledChain, load_kernels
+from .evaluation import chain_of, class_labels
+from .jit import prepare
+from .policy import Codebook, Policy, chunks
+from .priced import Priced
+from .roster import roster, scratch
+
+_MOST_ROUNDS = 300
+_PATIENCE = 12
+_ROUNDINGS = 8
+_FIRST_LEAK = 0.003  # of the slowest rate
+
+
+class Pricer(CompiledChain):
+    """Each call to ``best`` starts from where an earlier one ended, for any staff."""
+
+    def __init__(self, space: StateSpace, watch: Watch = UNLIMITED) -> None:
+        prepare(watch, load_kernels)
+        super().__init__(space, watch)
+        self._start = np.zeros(self.head), np.zeros(space.size)
+
+    def employ(
+        self,
+        book: Codebook,
+        idling: bool,
+        forbidden: np.ndarray | None = None,
+        forbidden_when: Mapping[int, np.ndarray] | None = None,
+    ) -> None:
+        """``forbidden`` is by job and kind of crew, and ``forbidden_when`` by task and state."""
+        if not idling and (forbidden_when or (forbidden is not None and forbidden.any())):
+            raise ValueError("jobs can be forbidden only with idling")
+        super().employ(book, idling)
+        self._forbidden = forbidden
+        banned = np.zeros(self.space.size if forbidden_when else 0, dtype=np.int64)
+        for task, states in (forbidden_when or {}).items():
+            banned[states] |= 1 << task
+        self._moves = self._moves._replace(banned=banned)
+
+    def best(
+        self,
+        reward: np.ndarray,
+        prices: np.ndarray | None = None,
+        tolerance: float = 1e-9,
+        cutoff: float = -inf,
+    ) -> Priced:
+        """The policy and class that earn most, to within ``tolerance`` or what rounding allows.
+
+        ``reward`` is by state, and ``prices`` by job and kind of crew, for one crew at work.
+        """
+        top, unit = float(reward.max()), self._price(reward, prices)
+        scaled, aim = (reward - top) / unit, tolerance / unit
+        outlook, anchor = self._start
+        leak = _FIRST_LEAK * self._book.weights[self._book.weights > 0].min()
+        leak *= self._roster.idling
+        upper, last_width, stalled = inf, inf, 0
+        for rounds in range(1, _MOST_ROUNDS + 1):
+            gain, residual, drift, error = self._improve(scaled, outlook, anchor, leak, aim / 50)
+            values, upper = self.values.copy(), min(upper, drift.max() + error)
+            if top + unit * upper <= cutoff:
+                return Priced(top + unit * upper, -inf, None, None, None, 0, rounds, False)
+            closed, classes = self._best_class(drift)
+            width = upper - drift[closed].min() + error
+            if width <= max(aim, _ROUNDINGS * error) or stalled > _PATIENCE:
+                break
+            # Moving the anchor before the policy has settled can lead round in a circle.
+            if leak and np.abs(residual).max() < width / 4:
+                stalled = 0 if width < last_width / 2 else stalled + 1
+                weaker = leak / 10 if width > last_width / (100 if classes == 1 else 10) else leak
+                self._leak_at(weaker)
+                anchor, leak, last_width = values.copy(), weaker, width
+                change = drift - gain
+                change[: self.head] -= residual
+                residual = residual + self.sweep(change, rewarded=False)
+                values += self.values
+            unsettled = np.abs(residual).max()
+            step = self.correction(residual, max(unsettled * min(1e-3, unsettled), aim / 10))
+            self.sweep(step, rewarded=False)
+            values += self.values
+            outlook = self.outlook_of(values)
+            outlook[0] = gain + step[0]
+        if classes == 1:  # otherwise the values of the worse classes are sinking without end
+            self._start = outlook, values
+        return self._column(reward, prices, closed, top + unit * upper, classes, rounds, tolerance)
+
+    def leading_to(self, policy: Policy, goal: np.ndarray) -> Policy:
+        """A policy of this staff, changed to reach these states from wherever the bans allow.
+
+        It changes only where it could not reach them, to one crew on a job that leads nearer.
+        """
+        space, book = self.space, self._book
+        rates = chain_of(policy, self.watch).rates()
+        lost = np.flatnonzero(np.isinf(_distances(rates, goal)))
+        if not len(lost):
+            return policy
+        allowed = space.network.jobs.task[:, None] == [crew.task for crew in book.crews]
+        if self._forbidden is not None:
+            allowed &= ~self._forbidden
+        options = [self._single_jobs(lost[part], allowed.any(axis=1)) for part in chunks(len(lost))]
+        state, job, reached = np.concatenate(options, axis=1)
+        added = sparse.csr_array((np.ones(len(state)), (state, reached)), rates.shape)
+        distance = _distances(rates + added, goal)
+        nearer = np.flatnonzero(distance[reached] < distance[state])
+        state, first = np.unique(state[nearer], return_index=True)
+        job, codes = job[nearer[first]], policy.codes.copy()
+        codes[state] = 0
+        codes[state, 0] = book.encode(job, allowed.argmax(axis=1)[job], np.ones_like(job))
+        return Policy(space, book, codes)
+
+    def _single_jobs(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        """Rows for the state, the job and the state reached, for every job that may be done."""
+        self.watch.check()
+        row, job, _ = self.space.pending_jobs(states)
+        state, kept = states[row], allowed[job]
+        if len(banned := self._moves.banned):
+            kept &= banned[state] >> self._moves.job_task[job] & 1 == 0
+        owner, reached, _ = self.space.repairs(state[kept], job[kept])
+        return np.array([state[kept][owner], job[kept][owner], reached], dtype=np.int32)
+
+    def _price(self, reward: np.ndarray, prices: np.ndarray | None) -> float:
+        """Give the staff its prices, in a unit that makes the rewards span about 1."""
+        book = self._book
+        table = np.zeros((len(book.network.jobs.task), len(book.crews)))
+        if prices is not None:
+            table += prices
+        unit = float(np.ptp(reward) + np.abs(table).max() * self._codes.shape[1]) or 1.0
+        if self._forbidden is not None:
+            table[self._forbidden] = -inf
+        self._roster = roster(book, self._roster.idling, table / unit if table.any() else None)
+        self._rooms = [scratch(self._roster, self._slots) for _ in self._rooms]
+        return unit
+
+    def _improve(
+        self, reward: np.ndarray, outlook: np.ndarray, anchor: np.ndarray, leak: float, slack: float
+    ) -> tuple[float, np.ndarray, np.ndarray, float]:
+        """The gain, the residual of the outlook, every state's drift, and the error in these."""
+        gain = float(outlook[0])
+        self._leak_at(leak)
+        known = reward + leak * anchor
+        known[1 : self.head] += outlook[1:]
+        error = self._decide(gain, known, slack)
+        residual = self.outlook_of(self.values) - outlook
+        residual[0] += reward[0]
+        drift = gain + leak * (self.values - anchor)
+        drift[: self.head] += residual
+        return gain, residual, drift, error
+
+    def _leak_at(self, leak: float) -> None:
+        """To the kernels the leak is one more way for a state to end, and the reward is known."""
+        bands, self.leak = self.space.bands, leak
+        self._bands = bands._replace(
+            operating=0 * bands.operating, end_total=bands.end_total + leak
+        )
+
+    def _best_class(self, drift: np.ndarray) -> tuple[np.ndarray | slice, int]:
+        """The closed class that is proven to earn most, and the number of classes."""
+        if self._codes[1:, 0].all():  # work goes on in every state, so all lead to the first
+            return slice(None), 1
+        label, count = class_labels(self.rates())
+        least = np.full(count + 1, inf)
+        np.minimum.at(least, label, drift)
+        return np.flatnonzero(label == least[:count].argmax()), count
+
+    def _column(
+        self,
+        reward: np.ndarray,
+        prices: np.ndarray | None,
+        closed: np.ndarray | slice,
+        upper: float,
+        classes: int,
+        rounds: int,
+        tolerance: float,
+    ) -> Priced:
+        policy = Policy(self.space, self._book, self._codes.copy())
+        probabilities = self.stationary(None if isinstance(closed, slice) else closed)
+        crews = policy.crews_at_work(probabilities)
+        gain = float(np.einsum("n,n", probabilities, reward))
+        if prices is not None:
+            gain += float((crews * prices).sum())
+        converged = upper - gain <= tolerance
+        return Priced(upper, gain, policy, probabilities, crews, classes, rounds, converged)
+
+
+def _distances(rates: sparse.csr_array, goal: np.ndarray) -> np.ndarray:
+    return dijkstra(rates.T, indices=goal, unweighted=True, min_only=True)

@@ -1,0 +1,82 @@
+"""The compiled pricing problem against the LP over listed decisions, closed classes included."""
+
+import numpy as np
+import pytest
+from known_values import model
+from pytest import approx
+from random_problems import random_problem
+from scipy import sparse
+from scipy.optimize import linprog
+
+import maintop_pyomo as mt
+from maintop_pyomo.markov.evaluation import chain_of, closed_classes
+from maintop_pyomo.markov.policy import Codebook
+from maintop_pyomo.markov.pricing import Pricer
+
+
+def by_lp(sets, structure, book, reward, prices, forbidden, when):
+    choices, space = sets.choices, sets.space
+    work, columns = choices.work, choices.allowed(structure)
+    own = np.isin(work.row, columns)
+    row, job, crews = work.row[own], work.job[own], work.crews[own]
+    task = space.network.jobs.task[job]
+    kind = book.first_crew[task]
+    if space.network.problem.cross_training:
+        kind = np.array([book.crews.index(choices.kinds[k]) for k in choices.work_kind[own]])
+    earned = reward[choices.state] + np.bincount(row, crews * prices[job, kind], len(choices))
+    banned = forbidden[job, kind]
+    for m, states in when.items():
+        banned |= (task == m) & states[choices.state[row]]
+    columns = np.setdiff1d(columns, row[banned])
+    leaving = (choices.exit_rates[columns], (np.arange(len(columns)), choices.state[columns]))
+    flow = choices.rates[columns] - sparse.csr_array(leaving, (len(columns), space.size))
+    rows = sparse.vstack([flow.T, np.ones((1, len(columns)))])
+    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    total = np.eye(1, space.size + 1, space.size)[0]
+    return -linprog(-earned[columns], A_eq=rows, b_eq=total, options=tight).fun
+
+
+def hold_to_the_lp(sets, seed):
+    draw, space, idling = np.random.default_rng(seed), sets.space, sets.idling
+    pricer, needing = Pricer(space), space.pending_tasks(np.arange(space.size))
+    for turn in range(4):
+        structure = sets.candidates[draw.integers(len(sets.candidates))]
+        book = Codebook(space.network, structure.staff)
+        shape = len(space.network.jobs.task), len(book.crews)
+        forbidden = draw.random(shape) < 0.15 * (idling and turn == 2)
+        when = {0: space.operating >= draw.integers(3)} if idling and turn == 3 else {}
+        reward = space.operating + needing @ draw.normal(0, 0.4, needing.shape[1])
+        if turn == 1:  # a number of machines to aim for, which parks the others
+            reward = -((space.operating - 0.9) ** 2) + draw.normal(0, 0.1, space.size) * (seed % 2)
+        prices = draw.normal(0, 0.3 * (turn != 1), shape if seed % 3 == 0 else shape[1:])
+        prices = np.broadcast_to(prices, shape)
+        pricer.employ(book, idling, forbidden, when)
+        found = pricer.best(reward, prices, 1e-8)
+        exact = by_lp(sets, structure, book, reward, prices, forbidden, when)
+        assert found.converged and found.gain == approx(exact, abs=1e-7)
+        assert found.upper >= exact - 1e-8
+        states = np.arange(space.size)
+        rates = space.rate_matrix(states, found.policy.work(states)[0])
+        chance = found.probabilities
+        assert chance @ rates == approx(chance * rates.sum(axis=1), abs=1e-10)
+        assert not found.crews[forbidden].any()
+        yield found
+
+
+@pytest.mark.parametrize("idling", [False, True])
+@pytest.mark.parametrize("seed", range(10))
+def test_any_reward_price_and_ban_against_the_lp(seed, idling):
+    sets = mt.generate(random_problem(seed), idling=idling)
+    assert len(list(hold_to_the_lp(sets, seed))) == 4
+
+
+def test_a_machine_is_parked_for_ever_where_that_pays():
+    space = mt.generate(model("flying_club").with_values(machines=3)).space
+    pricer = Pricer(space)
+    pricer.employ(Codebook(space.network, {"generalist": 3}), idling=True)
+    found = pricer.best(-space.operating)
+    assert (found.gain, found.probabilities.max()) == (0, 1) and found.classes > 1
+    parked = np.flatnonzero(found.probabilities)
+    rates = chain_of(pricer.leading_to(found.policy, parked)).rates()
+    assert [list(states) for states in closed_classes(rates)] == [list(parked)]
+    assert pricer.best(space.operating, cutoff=2.9).policy is None
