@@ -46,6 +46,10 @@ class SolverError(MaintopError):
     """A solver failed, or its answer did not survive the independent check."""
 
 
+class Unproven(SolverError):
+    """No answer of the solver passed the check. A solve that meets this is ``stopped``."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C stopped the work. ``result`` holds what was finished, or None."""
 

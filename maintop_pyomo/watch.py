@@ -22,6 +22,8 @@ class Watch:
         self._progress = progress
         self._phase: str | None = None
         self._since = 0.0
+        self.leftovers: set[Callable[[], None]] = set()
+        """What ends the idle processes that this solve has used, should it be stopped."""
         self.seconds = {"generate": 0.0, "build": 0.0, "solve": 0.0}
 
     @property
@@ -35,6 +37,10 @@ class Watch:
     def allow(self, seconds: float) -> None:
         """Leave at least this long, to wrap up what has been found."""
         self._deadline = max(self._deadline, perf_counter() + seconds)
+
+    def clear_up(self) -> None:
+        while self.leftovers:
+            self.leftovers.pop()()
 
     def say(self, message: str) -> None:
         if self._progress is not None:

@@ -8,6 +8,9 @@ from pyomo.repn import generate_standard_repn
 
 from .edit import balance_edited
 
+NO_LIMIT = 1e20
+"""From here on a limit is infinite, as HiGHS, CBC and CPLEX read it."""
+
 
 def scale_by_share(block: pyo.Block) -> None:
     """Multiply every constant of an edited block by the structure's share of the probability::
@@ -83,7 +86,7 @@ def _constant(expression: pyo.Expression) -> Any:
 
 
 def _finite(limit: Any) -> Any:
-    return None if limit is None or abs(pyo.value(limit)) == float("inf") else limit
+    return None if limit is None or abs(pyo.value(limit)) >= NO_LIMIT else limit
 
 
 def _is_nothing(term: Any) -> bool:

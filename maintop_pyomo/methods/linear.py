@@ -3,19 +3,18 @@
 from functools import partial
 from types import EllipsisType
 
-import numpy as np
 import pyomo.environ as pyo
 
 from .. import words
 from ..blocks.bounding import structure_model
 from ..edits.building import building
 from ..edits.edit import Edit
-from ..errors import MaintopError, SolverError
+from ..errors import MaintopError, Unproven
 from ..generators.structures import Structure
 from ..solvers.choice import find_solver
-from ..solvers.conflicts import conflict, has_a_point
+from ..solvers.conflicts import conflict
 from ..solvers.program import Program, compile_model
-from ..solvers.session import Answer, Session, Unproven
+from ..solvers.session import Answer, Session
 from .readout import read_solution
 from .run import Run
 
@@ -82,21 +81,9 @@ class Linear:
 
     def is_feasible(self, answer: Answer, program: Program) -> bool:
         """The verdict on the LP of one structure. Raises if its reward is unbounded."""
-        if answer.status not in ("infeasible", "unbounded"):
-            return True
-        if self.edit is None:
-            raise self._wrong(answer)
-        if answer.status == "infeasible" and not len(program.unbounded_columns):
-            return False
-        # Solvers confuse the two: CBC calls an unbounded LP infeasible, and GLPK the reverse.
-        if (excluded := program.model.component("excluded")) is not None:
-            program = program.snapshot()
-            program.upper[program.columns(excluded.values())] = 0
-        if not has_a_point(program, self.watch):
-            return False
-        if find_solver("highs").open(program, self.watch).solve().status == "unbounded":
+        if answer.status == "unbounded":
             raise self._unbounded(program)
-        raise self._wrong(answer)
+        return answer.status != "infeasible"
 
     def own_program(self, structure: Structure) -> Program:
         with building():
@@ -114,7 +101,7 @@ class Linear:
         if self.edit is None:
             operating = objective
         else:
-            unit = _reward_at_stake(block, program, answer.point) / min(max(operating, 1e-6), 1)
+            unit = program.stake(answer.point) / min(max(operating, 1e-6), 1)
         self.ledger.tighten(structure, answer.bound)
         if self.ledger.settle(structure, objective, operating, sortie_rate, unit):
             self.run.read_best = partial(
@@ -123,7 +110,7 @@ class Linear:
                 terms,
                 columns,
                 block,
-                program.snapshot(),
+                program.linearised(answer.point).snapshot(),
                 answer,
                 self.solver.accuracy,
             )
@@ -152,13 +139,6 @@ class Linear:
             lines.append("Idling decisions, or all affordable structures, may admit a solution.")
         return "\n".join(lines)
 
-    def _wrong(self, answer: Answer) -> MaintopError:
-        remedy = "another solver" if self.edit else "the policy-iteration method"
-        return SolverError(
-            f"{self.solver.name} calls an LP {answer.status} that is not. Its coefficients may "
-            f"differ too widely; try {remedy}"
-        )
-
     def _unbounded(self, program: Program) -> MaintopError:
         assert self.edit is not None
         loose = (program.variables[n].parent_component().name for n in program.unbounded_columns)
@@ -166,20 +146,3 @@ class Linear:
             "reward",
             f"the reward is unbounded; bound or constrain {', '.join(dict.fromkeys(loose))}",
         )
-
-
-def _reward_at_stake(block: pyo.Block, program: Program, point: np.ndarray) -> float:
-    """The size of the terms that vary in this solution, by which ties are judged.
-
-    The largest coefficient would not do: a penalty that is not paid, or a large constant, would
-    make a tie of every real difference.
-    """
-    own = program.columns(block.p.values())
-    added = (v for v in block.component_data_objects(pyo.Var) if v is not block.component("share"))
-    others = np.setdiff1d(program.columns(added), program.probabilities)
-    mean = program.reward[own] @ point[own]
-    varying = np.abs(program.reward[own] - mean) @ np.abs(point[own])
-    varying += np.abs(program.reward[others]) @ np.abs(point[others])
-    rounding = 1e-4 * (abs(mean) + abs(program.reward @ point + program.offset))
-    smallest = np.abs(program.reward[program.reward != 0]).min(initial=1)
-    return float(max(varying, rounding, 1e-2 * smallest))

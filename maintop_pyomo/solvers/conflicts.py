@@ -1,29 +1,16 @@
 """Which of an edit's constraints make an LP infeasible."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
 
 from ..watch import Watch
-from .highs import LiveHighs, solver
+from .highs import solver
 from .program import Program
 
 _MOST_ROWS_TRIED_SINGLY = 60
-
-
-def has_a_point(program: Program, watch: Watch) -> bool:
-    """Whether the LP is feasible. With no reward, that cannot be confused with being unbounded."""
-    return _without_reward(program, watch).solve().status != "infeasible"
-
-
-def _without_reward(program: Program, watch: Watch) -> LiveHighs:
-    limits = ("lower", "upper", "row_lower", "row_upper")
-    copies = {name: getattr(program, name).copy() for name in limits}
-    trial = replace(program, reward=np.zeros_like(program.reward), **copies)
-    return LiveHighs(trial, watch, solver("highs", {}))
 
 
 def conflict(program: Program, watch: Watch) -> list[str]:
@@ -32,8 +19,9 @@ def conflict(program: Program, watch: Watch) -> list[str]:
     Each is dropped in turn, and stays out if the rest are still infeasible: first whole components,
     then their members. So without any one of those named, the others could hold.
     """
-    session = _without_reward(program, watch)
-    trial = session.program
+    limits = {name: getattr(program, name).copy() for name in ("row_lower", "row_upper")}
+    trial = program.without_reward().bare(**limits).snapshot()
+    session = solver("highs", {}).open(trial, watch)
     model, usual_lower = program.model, np.full(len(program.variables), -np.inf)
     usual_lower[program.probabilities] = 0
 

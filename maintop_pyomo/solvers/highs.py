@@ -1,6 +1,5 @@
-"""A live HiGHS instance, with a basis that can be set and a cutoff that is proven."""
+"""HiGHS, and a live instance of it, with a basis that can be set and a cutoff that is proven."""
 
-from collections.abc import Mapping
 from functools import cache
 from math import inf
 from typing import Any
@@ -12,8 +11,21 @@ from highspy import HighsModelStatus as Status
 
 from ..errors import InputError, SolverError, suggestion
 from ..watch import OutOfTime, Watch
-from .program import Program, compile_rows, unit_of
-from .session import Answer, Basis, Session, Solver
+from . import scaling
+from .evidence import Claim
+from .form import Form
+from .highs_calls import (
+    claim_of,
+    configured,
+    hand_over,
+    iterations_of,
+    run_cold,
+    set_option,
+    succeeded,
+)
+from .isolation import run_apart
+from .scaling import Scaling
+from .session import Basis, Session, Settings, Solver
 
 _DUAL, _PRIMAL, _DANTZIG = 1, 4, 0
 ALGORITHMS: dict[str, dict[str, Any]] = {
@@ -29,47 +41,70 @@ ALGORITHMS: dict[str, dict[str, Any]] = {
         "pdlp_iteration_limit": 3_000_000,
     },
 }
-_DEFAULTS = {
-    "output_flag": False,
-    "threads": 1,
-    # The usual 1e-7 loses rare states, and errs by as much as structures differ.
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-9,
+DEFAULTS = {
+    "primal_feasibility_tolerance": scaling.PRIMAL_TOLERANCE,
+    "dual_feasibility_tolerance": scaling.DUAL_TOLERANCE,
     "small_matrix_value": 1e-12,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 1e-9,
+    "mip_feasibility_tolerance": 1e-9,
 }
+_QUIET = {"output_flag": False, "threads": 1}
 _OURS = {"objective_bound": "the modes set it", "time_limit": "use time_limit or --time-limit"}
-# An ill-conditioned basis can defeat one setting and not the next.
-_REMEDIES: list[dict[str, Any]] = [
-    {},
+# Presolve multiplies rates along long queues and rare paths, which can ruin its answer.
+_REMEDIES: tuple[Settings, ...] = (
     {"presolve": "off"},
+    {},
     {"presolve": "off", "simplex_strategy": _PRIMAL},
-]
+    {"presolve": "off", "solver": "ipm"},
+)
 _PLACES = np.array([Place.kLower, Place.kUpper, Place.kZero, Place.kBasic], dtype=object)
-_VERDICTS = (
-    Status.kOptimal, Status.kObjectiveBound, Status.kInfeasible, Status.kUnbounded,
-)  # fmt: skip
 
 
 class Highs(Solver):
-    def open(self, program: Program, watch: Watch) -> "LiveHighs":
-        return LiveHighs(program, watch, self)
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {**_QUIET, **DEFAULTS, **ALGORITHMS[self.name], **self.options}
+
+    def open(self, program: Form, watch: Watch) -> Session:
+        """Only the simplex and interior-point methods can be interrupted in this process."""
+        live = "pdlp" not in self.settings["solver"]
+        return (LiveHighs if live else Session)(program, watch, self)
+
+    def run(self, form: Form, settings: Settings, watch: Watch) -> tuple[Claim, int | None]:
+        options = {**self.settings, **settings}
+        if form.integer.any():
+            options = {**_QUIET, **DEFAULTS, **self.options, **settings, "solver": "choose"}
+        claim, iterations = run_apart(self.name, watch, run_cold, form, options)
+        return self.within_limits(claim), iterations
+
+    def within_limits(self, claim: Claim) -> Claim:
+        """A limit that the user set is not ours to get round."""
+        limits = [option for option in self.options if "_limit" in option or "_max_" in option]
+        if limits and "limit" in claim.words:
+            raise SolverError(
+                f"HiGHS stopped without an answer: {claim.words}. Raise {' or '.join(limits)}"
+            )
+        return claim
 
     def version(self) -> str:
         return highspy.Highs().version()
 
 
-def solver(name: str, options: Mapping[str, Any]) -> Highs:
-    highs = _configured(_DEFAULTS)
+def solver(name: str, options: Settings, notes: list[str] | None = None) -> Highs:
+    highs, notes = configured(_QUIET), [] if notes is None else notes
     for option, value in options.items():
         if option in _OURS:
             raise InputError(f"solver option {option}: {_OURS[option]}")
         if highs.getOptionType(option)[0] != highspy.HighsStatus.kOk:
             raise InputError(f"HiGHS has no option {option!r}{suggestion(option, _option_names())}")
-        _set(highs, option, value)
+        set_option(highs, option, value)
     chosen = {**ALGORITHMS[name], **options}
-    simplex = chosen["solver"] in ("simplex", "choose")
-    dual = simplex and str(chosen.get("simplex_strategy")) != str(_PRIMAL)
-    return Highs(name, options, warm_start=simplex, cutoff=dual, accuracy=1e-7 if simplex else 1e-6)
+    if chosen["solver"] not in ("simplex", "choose"):
+        remedies = () if "pdlp" in chosen["solver"] else _REMEDIES[:1]
+        return Highs(name, options, remedies=remedies, simplex=solver("highs", {}), notes=notes)
+    dual = str(chosen.get("simplex_strategy")) != str(_PRIMAL)
+    return Highs(name, options, True, dual, accuracy=1e-7, remedies=_REMEDIES, notes=notes)
 
 
 @cache
@@ -77,29 +112,11 @@ def _option_names() -> list[str]:
     return [name for name in dir(highspy.HighsOptions) if not name.startswith("_")]
 
 
-def _configured(options: Mapping[str, Any]) -> highspy.Highs:
-    highs = highspy.Highs()
-    for option, value in options.items():
-        _set(highs, option, value)
-    return highs
-
-
-def _set(highs: highspy.Highs, option: str, value: Any) -> None:
-    text = str(value).lower() if isinstance(value, bool) else str(value)
-    if highs.setOptionValue(option, text) != highspy.HighsStatus.kOk:
-        raise InputError(f"the HiGHS option {option} cannot be {value!r}")
-
-
 class LiveHighs(Session):
-    """HiGHS minimises the negated reward, since it ignores a cutoff when it maximises.
+    solver: Highs
 
-    The reward, and rows whose coefficients are far from 1, are scaled for its fixed tolerances.
-    """
-
-    def __init__(self, program: Program, watch: Watch, chosen: Solver) -> None:
-        super().__init__(program, watch)
-        self._solver = chosen
-        self._highs = _configured({**_DEFAULTS, **ALGORITHMS[chosen.name], **chosen.options})
+    def __init__(self, program: Form, watch: Watch, chosen: Highs) -> None:
+        self._highs = configured(chosen.settings)
         self._cancelled = cancelled = [False]
         self._running = False
 
@@ -109,37 +126,17 @@ class LiveHighs(Session):
         self._highs.setCallback(interrupt, None)
         for kind in ("kCallbackSimplexInterrupt", "kCallbackIpmInterrupt"):
             self._highs.startCallback(getattr(highspy.cb.HighsCallbackType, kind))
-        self.load(program)
+        super().__init__(program, watch, chosen)
 
-    def load(self, program: Program) -> None:
-        self.program, self.allowed = program, None
-        self._unit = program.reward_unit
-        self._row_units = unit_of(abs(program.matrix).max(axis=1).toarray().ravel())
-        self._hand_over(np.ones(len(program.variables), dtype=bool))
+    def load(self, program: Form) -> None:
+        super().load(program)
+        self._units, self._is_linear = scaling.usual(program), program.is_linear
+        self._hand_over(np.ones(len(program.reward), dtype=bool))
 
     def _hand_over(self, columns: np.ndarray) -> None:
-        program, self._held = self.program, columns
-        matrix = program.matrix if columns.all() else program.matrix[:, columns]
-        weights = matrix.data / np.repeat(self._row_units, np.diff(matrix.indptr))
-        self._call(
-            self._highs.passModel(
-                matrix.shape[1],
-                matrix.shape[0],
-                matrix.nnz,
-                highspy.MatrixFormat.kRowwise,
-                highspy.ObjSense.kMinimize,
-                0.0,
-                -program.reward[columns] / self._unit,
-                program.lower[columns],
-                program.upper[columns],
-                program.row_lower / self._row_units,
-                program.row_upper / self._row_units,
-                matrix.indptr,
-                matrix.indices,
-                weights,
-                np.zeros(matrix.shape[1], dtype=np.int32),
-            )
-        )
+        self._held = columns
+        hand_over(self._highs, self._units.shown(self.program), columns)
+        self._add_exclusion_row()
 
     def drop_shut_columns(self, basis: Basis | None) -> None:
         """Leave out the nonbasic columns held at 0, which HiGHS would price at every pivot.
@@ -152,34 +149,38 @@ class LiveHighs(Session):
     def read_bounds(self, variables: list[Any]) -> np.ndarray:
         columns = super().read_bounds(variables)
         if self._held.all():
-            lower, upper = self.program.lower[columns], self.program.upper[columns]
-            self._call(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+            units = self._units.columns[columns]
+            lower, upper = self.program.lower[columns] / units, self.program.upper[columns] / units
+            succeeded(self._highs.changeColsBounds(len(columns), columns, lower, upper))
         else:
             self._hand_over(np.ones_like(self._held))
         return columns
 
     def read_exclusion_row(self) -> None:
-        program = self.program
-        if self._highs.getNumRow() > len(program.constraints):
-            self._call(self._highs.deleteRows(1, np.array([len(program.constraints)], np.int32)))
-        self.allowed = np.ones(len(program.variables), dtype=bool)
-        if rows := list(program.model.exclusion.values()):
-            row, lower, upper = compile_rows(rows, program.column_of)
-            self._call(self._highs.addRow(lower[0], upper[0], row.nnz, row.indices, row.data))
-            self.allowed[row.indices] = False
+        super().read_exclusion_row()
+        if self._highs.getNumRow() > (rows := len(self.program.row_lower)):
+            succeeded(self._highs.deleteRows(1, np.array([rows], np.int32)))
+        self._add_exclusion_row()
+
+    def _add_exclusion_row(self) -> None:
+        if self._barred is not None:
+            row = self._barred[:, self._held]
+            succeeded(self._highs.addRow(0, 0, row.nnz, row.indices, row.data))
 
     def basis(self) -> Basis | None:
-        if not self._solver.warm_start:
+        if not self._is_linear:
+            return self._start and self._start.fitted(self.program)
+        if not self.solver.warm_start or not self._highs.getBasis().valid:
             return None
         basic = self._highs.getBasicVariables()[1]
-        basis = Basis(np.zeros(len(self.program.variables), bool), np.zeros(len(basic), bool))
+        basis = Basis(np.zeros(len(self._held), bool), np.zeros(len(basic), bool))
         basis.columns[np.flatnonzero(self._held)[basic[basic >= 0]]] = True
         basis.rows[-1 - basic[basic < 0]] = True
         return basis
 
     def start_from(self, basis: Basis | None, primal: bool = False) -> None:
-        """Set the basis, and whether to go on from it by the primal simplex method."""
-        if basis is None or not self._solver.warm_start:
+        super().start_from(basis)
+        if basis is None or not self.solver.warm_start or not self._is_linear:
             return
         program, start = self.program, highspy.HighsBasis()
         start.col_status = _places(
@@ -189,8 +190,8 @@ class LiveHighs(Session):
         start.row_status = rows + [Place.kBasic] * (self._highs.getNumRow() - len(rows))
         # HiGHS mends an "alien" basis, as one is when an edit has dropped rows.
         start.alien = bool(basis.columns.sum() + basis.rows.sum() != len(basis.rows))
-        self._call(self._highs.setBasis(start))
-        usual = ALGORITHMS[self._solver.name].get("simplex_strategy", _DUAL)
+        succeeded(self._highs.setBasis(start))
+        usual = ALGORITHMS[self.solver.name].get("simplex_strategy", _DUAL)
         # Steepest-edge weights cost a solve per row at every new basis. Dantzig's rule needs none,
         # and mends the likeliest states first, which takes fewer pivots here than Devex does.
         wanted = {
@@ -198,93 +199,53 @@ class LiveHighs(Session):
             "simplex_dual_edge_weight_strategy": _DANTZIG,
         }
         for option, value in wanted.items():
-            _set(self._highs, option, self._solver.options.get(option, value))
-
-    def solve(self, cutoff: float | None = None) -> Answer:
-        self.iterations = 0
-        if self.program.is_plainly_infeasible:
-            return Answer("infeasible")
-        target = cutoff if self._solver.cutoff else None
-        for attempt in range(1, 10):
-            status = self._run_to_verdict(target)
-            if status != Status.kObjectiveBound or cutoff is None:
-                break
-            if (bound := self.bound_so_far()) <= cutoff:
-                return Answer("cut off", bound, duals=self._duals())
-            # HiGHS perturbs costs, so the bound that can be proven lags a little behind its own.
-            target = cutoff - 2**attempt * (bound - cutoff) if attempt < 4 and bound < inf else None
-        # The methods tell the two apart wherever a reward could be unbounded.
-        if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
-            return Answer("infeasible")
-        if status == Status.kUnbounded:
-            return Answer("unbounded")
-        point, duals = self._point(), self._duals()
-        objective = float(self.program.reward @ point + self.program.offset)
-        return Answer("optimal", self.program.bound(duals, self.allowed), objective, point, duals)
+            set_option(self._highs, option, self.solver.options.get(option, value))
 
     def bound_so_far(self) -> float:
-        if self._running or len(self._highs.getSolution().row_dual) < len(self._row_units):
-            return inf
-        return self.program.bound(self._duals(), self.allowed)
+        duals = [] if self._running or not self._is_linear else self._highs.getSolution().row_dual
+        if len(duals) < len(self._units.rows):
+            return self._proven
+        duals = self._units.restored(Claim("failed", duals=-np.array(duals))).duals
+        return min(self._proven, self._confined().bound(duals))
 
-    def _point(self) -> np.ndarray:
-        point = np.zeros(len(self._held))
-        point[self._held] = self._highs.getSolution().col_value
-        return point
+    def _attempt(self, units: Scaling | None, settings: Settings, cutoff: float | None) -> Claim:
+        if units is not None:
+            self._units = units
+            self._hand_over(self._held)
+        before = {option: self._highs.getOptionValue(option)[1] for option in settings}
+        try:
+            for option, value in settings.items():
+                set_option(self._highs, option, value)
+            self._run_until(cutoff if self.solver.cutoff else None)
+        finally:
+            for option, value in before.items():
+                set_option(self._highs, option, value)
+        return self.solver.within_limits(self._units.restored(claim_of(self._highs, self._held)))
 
-    def _duals(self) -> np.ndarray:
-        duals = np.array(self._highs.getSolution().row_dual[: len(self._row_units)])
-        return -duals * self._unit / self._row_units
-
-    def _run_to_verdict(self, cutoff: float | None) -> Status:
-        bound = inf if cutoff is None else (self.program.offset - cutoff) / self._unit
-        self._highs.setOptionValue("objective_bound", bound)
-        status = self._run_in_steps() if self.on_progress else self._run()
-        if self._presolve_is_in_doubt(status):
-            status = self._run_afresh({"presolve": "off"})
-        limited = status in (Status.kIterationLimit, Status.kMemoryLimit)
-        for remedy in _REMEDIES if self._solver.warm_start and not limited else ():
-            if status not in _VERDICTS:
-                status = self._run_afresh(remedy)
-        if status == Status.kTimeLimit:  # which is ours, though PDLP counts only whole seconds
-            raise OutOfTime
-        if status not in (*_VERDICTS, Status.kUnboundedOrInfeasible):
-            raise SolverError(
-                f"HiGHS stopped without an answer: {self._highs.modelStatusToString(status)}"
-            )
-        return status
-
-    def _presolve_is_in_doubt(self, status: Status) -> bool:
-        """Presolve multiplies rates along long queues and rare paths, which can ruin its answer."""
-        if self._highs.getModelPresolveStatus() == highspy.HighsPresolveStatus.kNotPresolved:
-            return False
-        if status == Status.kOptimal and self._solver.warm_start:
-            earned = float(self.program.reward @ self._point())
-            gap = self.bound_so_far() - self.program.offset - earned
-            return self._solver.accuracy * max(abs(earned) / 10, self._unit) < gap < inf
-        return status in (Status.kInfeasible, Status.kUnbounded, Status.kUnboundedOrInfeasible)
-
-    def _run_afresh(self, remedy: Mapping[str, Any]) -> Status:
-        before = {option: self._highs.getOptionValue(option)[1] for option in remedy}
-        self._highs.clearSolver()
-        for option, value in remedy.items():
-            _set(self._highs, option, value)
-        status = self._run()
-        for option, value in before.items():
-            _set(self._highs, option, value)
-        return status
+    def _run_until(self, cutoff: float | None) -> None:
+        target = cutoff
+        for attempt in range(1, 6):
+            bound = inf if target is None else (self.program.offset - target) / self._units.unit
+            self._highs.setOptionValue("objective_bound", bound)
+            status = self._run_in_steps() if self.on_progress else self._run()
+            if status != Status.kObjectiveBound or cutoff is None:
+                return
+            if (bound := self.bound_so_far()) <= cutoff:
+                return
+            # HiGHS perturbs costs, so the bound that can be proven lags a little behind its own.
+            target = cutoff - 2**attempt * (bound - cutoff) if attempt < 4 and bound < inf else None
 
     def _run_in_steps(self) -> Status:
-        _set(self._highs, "simplex_iteration_limit", 1 + len(self._row_units) // 100)
+        set_option(self._highs, "simplex_iteration_limit", 1 + len(self._units.rows) // 100)
         while (status := self._run()) == Status.kIterationLimit and self.on_progress:
             self.on_progress(self.iterations or 0, self.bound_so_far())
-        _set(self._highs, "simplex_iteration_limit", highspy.kHighsIInf)
+        set_option(self._highs, "simplex_iteration_limit", highspy.kHighsIInf)
         return status
 
     def _run(self) -> Status:
         self.watch.check()
-        highs = self._highs
-        # The limit counts from the instance's first solve. It stops what no callback can: PDLP.
+        highs, self._cancelled[0] = self._highs, False
+        # The limit counts from the instance's first solve. It stops what no callback can: presolve.
         highs.setOptionValue("time_limit", highs.getRunTime() + max(self.watch.remaining, 0) + 0.2)
 
         def run() -> None:
@@ -299,19 +260,10 @@ class LiveHighs(Session):
             self.watch.wait_for(run, cancel)
         finally:
             if not self._running:
-                info = highs.getInfo()
-                counts = (
-                    info.simplex_iteration_count,
-                    info.ipm_iteration_count,
-                    info.crossover_iteration_count,
-                    info.pdlp_iteration_count,
-                )
-                self.iterations = (self.iterations or 0) + sum(max(count, 0) for count in counts)
-        return highs.getModelStatus()
-
-    def _call(self, status: highspy.HighsStatus) -> None:
-        if status == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS refused the LP; are its coefficients of very different sizes?")
+                self._count(iterations_of(highs))
+        if (status := highs.getModelStatus()) == Status.kTimeLimit:
+            raise OutOfTime
+        return status
 
 
 def _places(basic: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> list[Place]:

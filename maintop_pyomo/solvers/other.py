@@ -1,197 +1,133 @@
 """Any other solver, through Pyomo's own interface to it. Each solve starts cold."""
 
 import logging
-import re
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from math import ceil, inf
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from time import sleep
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
-import numpy as np
-import psutil
 import pyomo.environ as pyo
-from pyomo.opt import TerminationCondition as Ending
-from pyomo.opt.solver import SystemCallSolver
 
-from ..errors import InputError, SolverError, suggestion
+from ..errors import InputError, suggestion
 from ..watch import Watch
-from .highs import ALGORITHMS
-from .program import Program
-from .session import Answer, Session, Solver
+from . import highs
+from .evidence import Claim
+from .form import Form
+from .isolation import run_apart
+from .pyomo_calls import Interface, run_cold
+from .scaling import DUAL_TOLERANCE, PRIMAL_TOLERANCE
+from .session import Settings, Solver
 
-_INSTALL = {
-    "glpk": "apt install glpk-utils, brew install glpk, or conda install -c conda-forge glpk",
-    "cbc": "apt install coinor-cbc, brew install cbc, or conda install -c conda-forge coincbc",
-    "scip_direct": "pip install pyscipopt",
-    "scip": "conda install -c conda-forge scip",
-    "gurobi": "pip install gurobipy",
-    "cplex": "pip install cplex",
-    "xpress": "pip install xpress",
-    "mosek": "pip install mosek",
-    "ipopt": "conda install -c conda-forge ipopt",
+
+@dataclass(frozen=True)
+class Family:
+    """What is known of a solver, under any of Pyomo's names for it."""
+
+    install: str = "its maker's installer, and put it on the PATH"
+    settings: Settings = field(default_factory=dict)
+    integer_settings: Settings = field(default_factory=dict)
+    """They close the gap, so that optimal keeps its meaning."""
+    tolerances: tuple[float, float] = 1e-7, 1e-7
+    """Primal and dual, under these settings. Scaling makes up the difference to ours."""
+    remedies: tuple[Settings, ...] = ({},)
+
+
+_OURS = PRIMAL_TOLERANCE, DUAL_TOLERANCE
+_FAMILIES = {
+    "glpk": Family(
+        "apt install glpk-utils, brew install glpk, or conda install -c conda-forge glpk",
+        remedies=({"nopresol": ""}, {"nopresol": "", "noscale": "", "dual": ""}),
+    ),
+    "cbc": Family(
+        "apt install coinor-cbc, brew install cbc, or conda install -c conda-forge coincbc",
+        {"primalTolerance": PRIMAL_TOLERANCE, "dualTolerance": DUAL_TOLERANCE},
+        {"ratioGap": 0, "allowableGap": 1e-9, "increment": 1e-9, "integerTolerance": 1e-9},
+        _OURS,
+        ({"presolve": "off"}, {"presolve": "off", "scaling": "off"}),
+    ),
+    "scip": Family(
+        "pip install pyscipopt for scip_direct, or conda install -c conda-forge scip",
+        {"numerics/feastol": 1e-9, "numerics/dualfeastol": DUAL_TOLERANCE},
+        tolerances=(1e-9, DUAL_TOLERANCE),
+        remedies=({"presolving/maxrounds": 0},),
+    ),
+    "highs": Family("pip install highspy", highs.DEFAULTS, {}, _OURS, ({"presolve": "off"},)),
+    "gurobi": Family(
+        "pip install gurobipy",
+        {"FeasibilityTol": 1e-9, "OptimalityTol": DUAL_TOLERANCE},
+        {"MIPGap": 0, "MIPGapAbs": 1e-9, "IntFeasTol": 1e-9},
+        (1e-9, DUAL_TOLERANCE),
+        ({"Presolve": 0, "NumericFocus": 3},),
+    ),
+    "cplex": Family(
+        "its maker's installer, or with pip install cplex for cplex_direct",
+        {"simplex_tolerances_feasibility": 1e-9, "simplex_tolerances_optimality": DUAL_TOLERANCE},
+        {"mip_tolerances_mipgap": 0, "mip_tolerances_absmipgap": 1e-9},
+        (1e-9, DUAL_TOLERANCE),
+        ({"preprocessing_presolve": 0},),
+    ),
+    "xpress": Family("pip install xpress", integer_settings={"miprelstop": 0}),
+    "mosek": Family("pip install mosek", integer_settings={"dparam.mio_tol_rel_gap": 0.0}),
+    "ipopt": Family("conda install -c conda-forge ipopt", tolerances=_OURS),
 }
-_DEFAULTS: dict[str, dict[str, Any]] = {"cbc": {"primalTolerance": 1e-10, "dualTolerance": 1e-9}}
-_PIVOTS_IN_LOG = {
-    "glpk": r"(?m)^[* #] *(\d+): obj =",
-    "cbc": r"objective \S+ - (\d+) iterations",
-}
-_BAD_OPTION_IN_LOG = r"No match for \S+|Invalid option '[^']*'"
-# Pyomo's temporary files are one stack for the whole process.
-_ONE_AT_A_TIME = threading.Lock()
+_ONE_AT_A_TIME = threading.Lock()  # Pyomo's probes share its temporary files
 
 
 class PyomoSolver(Solver):
-    def open(self, program: Program, watch: Watch) -> Session:
-        return _ColdSession(program, watch, self)
+    def tolerances(self, form: Form) -> tuple[float, float]:
+        return _family(self.name).tolerances
+
+    def run(self, form: Form, settings: Settings, watch: Watch) -> tuple[Claim, int | None]:
+        family = _family(self.name)
+        closing = family.integer_settings if form.integer.any() else {}
+        options = {**family.settings, **closing, **self.options, **settings}
+        return run_apart(self.name, watch, run_cold, Interface.of(self.name), form, options)
 
     def version(self) -> str:
-        with _ONE_AT_A_TIME, _quiet():
+        with _probing():
             return ".".join(map(str, pyo.SolverFactory(self.name).version() or ("unknown",)))
 
 
-def solver(name: str, options: Mapping[str, Any]) -> PyomoSolver:
-    known = [*ALGORITHMS, *(listed for listed in pyo.SolverFactory if not listed.startswith("_"))]
-    with _ONE_AT_A_TIME, _quiet():
-        try:
-            available = bool(pyo.SolverFactory(name).available(exception_flag=False))
-        except Exception:  # each interface fails in its own way
-            available = False
-    if available:
-        return PyomoSolver(name, options)
-    if name not in known and name not in _INSTALL:
+def solver(name: str, options: Settings, notes: list[str] | None = None) -> PyomoSolver:
+    family = _family(name)
+    if _is_available(name):
+        simplex, notes = highs.solver("highs", {}), [] if notes is None else notes
+        return PyomoSolver(name, options, remedies=family.remedies, simplex=simplex, notes=notes)
+    known = [*highs.ALGORITHMS, *(n for n in pyo.SolverFactory if not n.startswith("_"))]
+    if name not in known and name not in _FAMILIES:
         raise InputError(
             f"solver: Pyomo knows no solver {name!r}, and no such program is installed"
             f"{suggestion(name, known) or '; try highs, glpk or cbc'}"
         )
-    family = next((family for family in _INSTALL if family in name), "")
-    how = _INSTALL.get(family, "its maker's installer, and put it on the PATH")
-    raise InputError(f"solver: {name} is not installed. Install it with {how}")
+    kin = (other for other in known if family in _FAMILIES.values() and _family(other) is family)
+    if works := next(filter(_is_available, sorted(kin, key=lambda n: "direct" not in n)), None):
+        raise InputError(
+            f"solver: Pyomo's {name} needs a program or library that is not here. "
+            f"Use {works}, which is installed"
+        )
+    raise InputError(f"solver: {name} is not installed. Install it with {family.install}")
+
+
+def _family(name: str) -> Family:
+    return next((family for key, family in _FAMILIES.items() if key in name.split("_")), Family())
+
+
+def _is_available(name: str) -> bool:
+    with _probing():
+        try:
+            return bool(pyo.SolverFactory(name).available(exception_flag=False))
+        except Exception:  # each interface fails in its own way
+            return False
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def _probing() -> Iterator[None]:
     """Pyomo logs to standard output what it also raises or returns."""
     logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
-class _ColdSession(Session):
-    def __init__(self, program: Program, watch: Watch, chosen: Solver) -> None:
-        super().__init__(program, watch)
-        self._solver = chosen
-        self._cancelled, self._has_turn = threading.Event(), threading.Event()
-
-    def solve(self, cutoff: float | None = None) -> Answer:
-        program, self.iterations = self.program, None
-        if program.is_plainly_infeasible:
-            self.iterations = 0
-            return Answer("infeasible")
-        self.watch.check()
-        ending = self.watch.wait_for(self._run, self._cancel)
-        if ending == Ending.infeasible:
-            return Answer("infeasible")
-        if ending == Ending.unbounded:
-            return Answer("unbounded")
-        if ending not in (Ending.optimal, Ending.locallyOptimal, Ending.globallyOptimal):
-            self.watch.check()
-            return self._second_opinion(ending)
-        resting = np.clip(0, program.lower, program.upper)
-        point = np.array([variable.value for variable in program.variables], dtype=float)
-        point = np.where(np.isnan(point), resting, point)
-        duals = self._duals()
-        objective = program.value(point, duals)  # CBC prints only eight digits of the point
-        return Answer("optimal", objective, objective, point, duals)
-
-    def _second_opinion(self, ending: Ending) -> Answer:
-        """Some solvers, GLPK among them, do not say whether an LP is infeasible or unbounded."""
-        if ending in (Ending.other, Ending.infeasibleOrUnbounded):
-            from .highs import solver as highs
-
-            answer = highs("highs", {}).open(self.program, self.watch)
-            if self.program.model.component("exclusion") is not None:
-                answer.read_exclusion_row()
-            if (verdict := answer.solve()).status != "optimal":
-                return verdict
-        raise SolverError(f"{self._solver.name} stopped without an answer: {ending}")
-
-    def _duals(self) -> np.ndarray | None:
-        given = self.program.model.dual
-        if not given:
-            return None
-        duals = np.array([given.get(row, 0.0) for row in self.program.constraints])
-        duals *= self.program.reward_unit
-        # Solvers differ on the sign for a maximisation. The right one prices the probabilities.
-        basic = np.array([bool(variable.value) for variable in self.program.variables])
-        return min(duals, -duals, key=lambda y: np.abs(self.program.reduced_costs(y)[basic]).sum())
-
-    def _run(self) -> Ending:
-        model, name = self.program.model, self._solver.name
-        with self._turn(), _quiet(), TemporaryDirectory() as folder:
-            interface, log = pyo.SolverFactory(name), Path(folder, "solver.log")
-            interface.options.update({**_DEFAULTS.get(name, {}), **self._solver.options})
-            settings: dict[str, Any] = {"load_solutions": False}
-            if isinstance(interface, SystemCallSolver):
-                settings["logfile"] = str(log)
-            elif self.watch.remaining < inf:  # a library cannot be killed, so it must stop itself
-                settings["timelimit"] = ceil(self.watch.remaining) + 1
-            model.del_component("dual")
-            model.dual = pyo.Suffix(
-                direction=pyo.Suffix.IMPORT if "scip" not in name else pyo.Suffix.LOCAL
-            )
-            failure, reward = None, model.objective.expr
-            model.objective.expr = reward / self.program.reward_unit
-            try:
-                if "persistent" in name and hasattr(interface, "set_instance"):
-                    interface.set_instance(model)
-                results = interface.solve(model, **settings)
-                if pyo.check_optimal_termination(results):
-                    model.solutions.load_from(results)
-            except Exception as error:
-                failure = SolverError(f"{name} failed: {str(error).strip()[:300]}")
-            model.objective.expr = reward
-            # Pyomo writes the log only if the program succeeds.
-            said = log.read_text(errors="replace") if log.exists() else ""
-            said = said or str(getattr(interface, "_log", None) or "")
-        if refused := re.search(_BAD_OPTION_IN_LOG, said):
-            raise InputError(f"{name} refused an option: {refused[0]}")
-        if failure:
-            raise failure
-        if name in _PIVOTS_IN_LOG and (counts := re.findall(_PIVOTS_IN_LOG[name], said)):
-            self.iterations = int(counts[-1])
-        return results.solver.termination_condition
-
-    @contextmanager
-    def _turn(self) -> Iterator[None]:
-        with _ONE_AT_A_TIME:
-            self._has_turn.set()
-            try:
-                if self._cancelled.is_set():
-                    raise SolverError("the solve was cancelled")
-                yield
-            finally:
-                self._has_turn.clear()
-
-    def _cancel(self) -> None:
-        self._cancelled.set()
-        threading.Thread(target=self._kill, daemon=True).start()
-
-    def _kill(self) -> None:
-        """End the solver, even one not yet started. Out of turn, it is another thread's."""
-        while self._has_turn.is_set():
-            for child in psutil.Process().children():
-                with suppress(psutil.Error):
-                    if (
-                        any(".pyomo." in word for word in child.cmdline())
-                        and self._has_turn.is_set()
-                    ):
-                        child.kill()
-            sleep(0.02)
+    with _ONE_AT_A_TIME:
+        level = logger.level
+        logger.setLevel(logging.CRITICAL + 1)
+        try:
+            yield
+        finally:
+            logger.setLevel(level)

@@ -1,7 +1,7 @@
 """A Pyomo model compiled to a matrix, with the way back to its components."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,146 +17,115 @@ from pyomo.core.expr.numeric_expr import (
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
+from ..edits.shares import NO_LIMIT
+from ..edits.squares import read_reward
 from ..watch import UNLIMITED, Watch
-
-_ROUNDING = 1e-12
-_LARGEST_REWARD = 2**20
+from .form import Form, Squares
 
 
-@dataclass(eq=False)
-class Program:
-    """Maximise ``reward @ x + offset`` with ``row_lower <= matrix @ x <= row_upper`` and bounds."""
-
+@dataclass(eq=False, kw_only=True)
+class Program(Form):
     model: pyo.ConcreteModel
     variables: list[Any]
     constraints: list[Any]
     column_of: dict[int, int]
     """By the id of a variable."""
-    matrix: sparse.csr_array
-    row_lower: np.ndarray
-    row_upper: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    reward: np.ndarray
-    offset: float
-    normalisation: int
-    """The row in which the probabilities sum to 1."""
-
-    def snapshot(self) -> "Program":
-        """The same LP with bounds of its own, which later changes to these do not reach."""
-        return replace(self, lower=self.lower.copy(), upper=self.upper.copy())
+    ignored: np.ndarray
+    """The columns, held at 0, of variables that Pyomo would not send to a solver or report."""
 
     def columns(self, variables: Iterable[Any]) -> np.ndarray:
         return np.fromiter(map(self.column_of.__getitem__, map(id, variables)), dtype=np.int32)
 
-    @property
-    def probabilities(self) -> np.ndarray:
-        """The columns of the normalisation row."""
-        start = self.matrix.indptr
-        return self.matrix.indices[start[self.normalisation] : start[self.normalisation + 1]]
-
-    @property
-    def is_plainly_infeasible(self) -> bool:
-        """Whether crossed limits, or a row without variables, rule out every point."""
-        empty = np.diff(self.matrix.indptr) == 0
-        violated = (self.row_lower > _ROUNDING) | (self.row_upper < -_ROUNDING)
-        crossed = (self.lower > self.upper).any() or (self.row_lower > self.row_upper).any()
-        return bool(crossed or (empty & violated).any())
-
-    @property
-    def unbounded_columns(self) -> np.ndarray:
-        """The columns that earn a reward which neither their bounds nor the normalisation limit."""
-        loose = (self.reward != 0) & np.isinf(np.where(self.reward > 0, self.upper, self.lower))
-        loose[self.probabilities] = False
-        return np.flatnonzero(loose)
-
-    @property
-    def reward_unit(self) -> float:
-        """What to divide the reward by, for a solver whose tolerances are fixed.
-
-        A large reward shrinks no more than it must, lest a penalty or a cost drown its small terms.
-        """
-        largest = np.abs(self.reward).max(initial=0)
-        if largest > _LARGEST_REWARD:
-            return float(2 ** np.ceil(np.log2(largest / _LARGEST_REWARD)))
-        return float(unit_of(np.minimum(largest, 1)))
-
-    def value(self, point: np.ndarray, duals: np.ndarray | None) -> float:
-        """The optimum from a rounded solution. The duals cancel its error to the first order."""
-        value = self.reward @ point + self.offset
-        if duals is not None:
-            activity = self.matrix @ point
-            below, above = self.row_lower - activity, self.row_upper - activity
-            gap = np.where(np.abs(below) < np.abs(above), below, above)
-            tight = np.abs(gap) <= 1e-6 * (abs(self.matrix) @ np.abs(point))
-            value += duals[tight] @ gap[tight]
-        return float(value)
-
-    def reduced_costs(self, duals: np.ndarray) -> np.ndarray:
-        return self.reward - self.matrix.T @ duals
-
-    def bound(self, duals: np.ndarray, allowed: np.ndarray | None = None) -> float:
-        """A bound on the optimum that holds for any duals, right or wrong; infinite at worst.
-
-        The probabilities sum to 1, so together they earn at most their best reduced costs.
-        ``allowed`` leaves out the columns that 2.30 holds at 0.
-        """
-        duals = np.where(np.isfinite(np.where(duals > 0, self.row_upper, self.row_lower)), duals, 0)
-        duals[self.normalisation] = 0
-        reduced = self.reduced_costs(duals)
-        free = (self.upper > 0) if allowed is None else (self.upper > 0) & allowed
-        p = self.probabilities
-        spare = self.row_upper[self.normalisation] - self.lower[p].sum()
-        open_ = p[(free & (self.upper > self.lower))[p]]
-        room = (self.upper - self.lower)[open_]
-        from_probabilities = reduced[p] @ self.lower[p] + _filled(reduced[open_], room, spare)
-
-        # A basic variable's reduced cost is 0 but for rounding, which no limit would contain.
-        scale = np.abs(self.reward).max(initial=0)
-        reduced[np.abs(reduced) <= _ROUNDING * scale] = reduced[p] = 0
-        others = _most(reduced, self.lower, self.upper) + _most(
-            duals, self.row_lower, self.row_upper
-        )
-        bound = float(self.offset + from_probabilities + others)
-        return np.inf if np.isnan(bound) else bound
-
-
-def _filled(weights: np.ndarray, room: np.ndarray, amount: float) -> float:
-    """The most that an amount earns when poured into the best columns, each up to its room."""
-    if amount <= 0:
-        return 0.0
-    if (room >= amount).all():
-        return amount * weights.max(initial=-np.inf)
-    order = np.argsort(-weights)
-    poured = np.minimum(np.cumsum(room[order]), amount)
-    return weights[order] @ np.diff(poured, prepend=0)
-
-
-def _most(weights: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> float:
-    return (weights[weights > 0] @ upper[weights > 0]) + (weights[weights < 0] @ lower[weights < 0])
+    def read_bounds(self, variables: list[Any]) -> np.ndarray:
+        """Take over the model's present bounds on these variables. Returns their columns."""
+        columns = self.columns(variables)
+        self.lower[columns], self.upper[columns] = bounds_of(variables)
+        self.lower[self.ignored] = self.upper[self.ignored] = 0
+        return columns
 
 
 def compile_model(model: pyo.ConcreteModel, watch: Watch = UNLIMITED) -> Program:
     """Unlike Pyomo's own compilers, this keeps every row and column, in order and with its sign."""
     variables = list(model.component_data_objects(pyo.Var))
-    column_of = {id(variable): column for column, variable in enumerate(variables)}
+    column_of = dict(zip(map(id, variables), range(len(variables)), strict=True))
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     matrix, row_lower, row_upper = compile_rows(constraints, column_of, watch)
-    objective = generate_standard_repn(model.objective.expr, quadratic=False)
-    reward = np.zeros(len(variables))
-    reward[[column_of[id(variable)] for variable in objective.linear_vars]] = objective.linear_coefs
+    reward, offset, squares = _compile_reward(model.objective.expr, column_of)
+    lower, upper = bounds_of(variables)
+
+    # A variable counts only if an active row or the reward uses it, whatever block it is on.
+    used = (np.bincount(matrix.indices, minlength=len(variables)) > 0) | (reward != 0)
+    if squares is not None:
+        used[squares.matrix.indices] = True
+    unused = np.flatnonzero(~used)
+    ignored = unused[[lower[n] > upper[n] or not _is_active(variables[n]) for n in unused]]
+    lower[ignored] = upper[ignored] = 0
+    integer = used & _are_integer(variables)
+    lower[integer], upper[integer] = np.ceil(lower[integer] - 1e-9), np.floor(upper[integer] + 1e-9)
+
+    shares = (block.component("share") for block in model.block_data_objects())
     return Program(
-        model,
-        variables,
-        constraints,
-        column_of,
-        matrix,
-        row_lower,
-        row_upper,
-        *bounds_of(variables),
-        reward,
-        float(objective.constant),
-        next(n for n, row in enumerate(constraints) if row is model.normalisation),
+        model=model,
+        variables=variables,
+        constraints=constraints,
+        column_of=column_of,
+        ignored=ignored,
+        matrix=matrix,
+        row_lower=row_lower,
+        row_upper=row_upper,
+        lower=lower,
+        upper=upper,
+        reward=reward,
+        offset=offset,
+        integer=integer,
+        squares=squares,
+        normalisation=_normalisation(model, constraints, matrix, lower),
+        shares=tuple(column_of[id(s)] for s in shares if s is not None and _is_share(s)),
+    )
+
+
+def _compile_reward(
+    expression: Any, column_of: dict[int, int]
+) -> tuple[np.ndarray, float, Squares | None]:
+    read, reward = read_reward(expression), np.zeros(len(column_of))
+    columns = np.array([column_of[id(variable)] for variable in read.variables], dtype=np.int32)
+    reward[columns] = read.linear
+    if not read.roots.shape[0]:
+        return reward, read.constant, None
+    entries = read.roots.data, columns[read.roots.indices], read.roots.indptr
+    roots = sparse.csr_array(entries, shape=(len(read.shift), len(column_of)))
+    return reward, read.constant, Squares(roots, read.shift)
+
+
+def _normalisation(
+    model: pyo.ConcreteModel, constraints: list[Any], matrix: sparse.csr_array, lower: np.ndarray
+) -> int | None:
+    """The row of that name, if it holds a plain sum of nonnegative variables at a constant."""
+    named = model.component("normalisation")
+    for n, row in enumerate(constraints):
+        if row is named:
+            entries = matrix[[n]]
+            plain = (entries.data == 1).all() and (lower[entries.indices] >= 0).all()
+            return n if plain and row.equality else None
+    return None
+
+
+def _is_share(component: Any) -> bool:
+    return component.parent_block().component("share_is_mass") is not None
+
+
+def _is_active(variable: Any) -> bool:
+    block = variable.parent_block()
+    return block is None or (block.active and _is_active(block))
+
+
+def _are_integer(variables: list[Any]) -> np.ndarray:
+    domains = [id(variable.domain) for variable in variables]
+    whole = {key for key, v in dict(zip(domains, variables, strict=True)).items() if v.is_integer()}
+    if not whole:
+        return np.zeros(len(variables), dtype=bool)
+    return np.array(
+        [key in whole and not v.fixed for key, v in zip(domains, variables, strict=True)]
     )
 
 
@@ -177,8 +146,8 @@ def compile_rows(
             weights += form.linear_coefs
             constant = form.constant
         start.append(len(weights))
-        lower.append(-np.inf if least is None else least - constant)
-        upper.append(np.inf if most is None else most - constant)
+        lower.append(-np.inf if least is None or least <= -NO_LIMIT else least - constant)
+        upper.append(np.inf if most is None or most >= NO_LIMIT else most - constant)
     columns = np.fromiter(map(column_of.__getitem__, map(id, variables)), np.int32, len(variables))
     entries = np.array(weights, dtype=float), columns, np.array(start, dtype=np.int32)
     matrix = sparse.csr_array(entries, shape=(len(constraints), len(column_of)))
@@ -214,10 +183,4 @@ def _read_plain_sums(body: Any, variables: list[Any], weights: list[float], sign
 def bounds_of(variables: list[Any]) -> tuple[np.ndarray, np.ndarray]:
     pairs = [(v.value, v.value) if v.fixed else v.bounds for v in variables]
     lower, upper = np.array(pairs, dtype=float).reshape(-1, 2).T
-    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
-
-
-def unit_of(coefficients: np.ndarray) -> np.ndarray:
-    """For coefficients far from 1, the nearest power of two; else 1. Dividing by it is exact."""
-    exponent = np.round(np.log2(np.where(coefficients > 0, coefficients, 1)))
-    return np.where((exponent < -3) | (exponent > 14), 2.0**exponent, 1.0)
+    return np.where(lower > -NO_LIMIT, lower, -np.inf), np.where(upper < NO_LIMIT, upper, np.inf)

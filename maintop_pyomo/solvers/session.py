@@ -1,31 +1,28 @@
-"""What the methods need of a solver: one LP that can be changed and solved again."""
+"""One program in one solver, behind the gate that every answer of every method passes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from math import inf
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ..errors import SolverError
+from ..errors import Unproven
 from ..watch import Watch
-from .program import Program, bounds_of
+from . import scaling
+from .evidence import Answer, Claim, check, directions, elastic, refutes, tolerance
+from .form import Form
+from .integers import solve_whole
+from .program import compile_rows
+from .scaling import Scaling
+from .tangents import solve_by_tangents
 
+__all__ = ["Answer", "Basis", "Session", "Solver", "Unproven"]
 
-class Answer(NamedTuple):
-    """``bound`` is proven from the duals. Only an optimal answer has an objective and a point."""
-
-    status: Literal["optimal", "cut off", "infeasible", "unbounded"]
-    bound: float = inf
-    objective: float = -inf
-    point: np.ndarray | None = None
-    duals: np.ndarray | None = None
-    trusted: bool = False
-
-
-class Unproven(SolverError):
-    """No answer of the solver passed the check."""
+Settings = Mapping[str, Any]
 
 
 class Basis(NamedTuple):
@@ -34,45 +31,13 @@ class Basis(NamedTuple):
     columns: np.ndarray
     rows: np.ndarray
 
-
-class Session(ABC):
-    def __init__(self, program: Program, watch: Watch) -> None:
-        self.program, self.watch = program, watch
-        self.iterations: int | None = 0
-        """Of the latest solve, finished or not; None if the solver does not say."""
-        self.allowed: np.ndarray | None = None
-        """The columns that an exclusion row leaves free."""
-        self.on_progress: Callable[[int, float], None] | None = None
-        """If set, called every few pivots with their count and the proven bound."""
-
-    def load(self, program: Program) -> None:
-        self.program, self.allowed = program, None
-
-    def basis(self) -> Basis | None:
-        return None
-
-    def start_from(self, basis: Basis | None, primal: bool = False) -> None:  # noqa: B027
-        """Set the basis, and whether to go on from it by the primal simplex method."""
-
-    def drop_shut_columns(self, basis: Basis | None) -> None:  # noqa: B027
-        """Leave out the nonbasic columns held at 0."""
-
-    @abstractmethod
-    def solve(self, cutoff: float | None = None) -> Answer:
-        """Solve, or stop once the optimum is proven to be at most ``cutoff``, if the solver can."""
-
-    def read_bounds(self, variables: list[Any]) -> np.ndarray:
-        """Take over the model's present bounds on these variables. Returns their columns."""
-        columns = self.program.columns(variables)
-        self.program.lower[columns], self.program.upper[columns] = bounds_of(variables)
-        return columns
-
-    def read_exclusion_row(self) -> None:  # noqa: B027 (a solver that reads the model needs nothing)
-        """Take over the model's present ``exclusion``."""
-
-    def bound_so_far(self) -> float:
-        """What an unfinished solve has proven."""
-        return inf
+    def fitted(self, form: Form) -> "Basis":
+        """For a program with rows and columns added or removed at the end."""
+        rows, columns = form.matrix.shape
+        return Basis(
+            np.r_[self.columns, np.zeros(columns, dtype=bool)][:columns],
+            np.r_[self.rows, np.ones(rows, dtype=bool)][:rows],
+        )
 
 
 @dataclass(frozen=True)
@@ -80,18 +45,266 @@ class Solver(ABC):
     """A solver with its options, and what it can do."""
 
     name: str
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Settings = field(default_factory=dict)
     warm_start: bool = False
     cutoff: bool = False
     accuracy: float = 1e-6
     """How far, per operating machine, its optimum may lie from its policy's true value."""
-    duals: bool = True
-    pivots: bool = True
-    integers: bool = True
+    remedies: tuple[Settings, ...] = ()
+    """Other settings to try. An ill-conditioned basis can defeat one and not the next."""
+    simplex: "Solver | None" = None
+    """HiGHS's simplex method, which polishes points and finds rays; None if this is it."""
     notes: list[str] = field(default_factory=list, compare=False)
 
+    def open(self, program: Form, watch: Watch) -> "Session":
+        return Session(program, watch, self)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def tolerances(self, form: Form) -> tuple[float, float]:
+        """The primal and dual tolerances that it works to."""
+        return scaling.PRIMAL_TOLERANCE, scaling.DUAL_TOLERANCE
+
     @abstractmethod
-    def open(self, program: Program, watch: Watch) -> Session: ...
+    def run(self, form: Form, settings: Settings, watch: Watch) -> tuple[Claim, int | None]:
+        """Solve from a cold start, and count the iterations."""
 
     @abstractmethod
     def version(self) -> str: ...
+
+
+class Session:
+    """Starts each solve cold. A subclass may keep its solver alive between them."""
+
+    def __init__(self, program: Form, watch: Watch, solver: Solver) -> None:
+        self.watch, self.solver = watch, solver
+        self.iterations: int | None = 0
+        """Of the latest solve, with all its attempts; None if the solver does not say."""
+        self.on_progress: Callable[[int, float], None] | None = None
+        """If set, called every few pivots with their count and the proven bound."""
+        self._has_optimum = False
+        self.load(program)
+
+    def load(self, program: Form) -> None:
+        self.program: Any = program
+        self._barred: sparse.csr_array | None = None
+        self._proven = inf
+        self._start: Basis | None = None
+
+    def basis(self) -> Basis | None:
+        return None
+
+    def start_from(self, basis: Basis | None, primal: bool = False) -> None:
+        """Set the basis, and whether to go on from it by the primal simplex method."""
+        self._start = basis
+
+    def drop_shut_columns(self, basis: Basis | None) -> None:
+        """Leave out the nonbasic columns held at 0."""
+
+    def read_bounds(self, variables: list[Any]) -> np.ndarray:
+        """Take over the model's present bounds on these variables. Returns their columns."""
+        return self.program.read_bounds(variables)
+
+    def read_exclusion_row(self) -> None:
+        """Take over the model's present ``exclusion``."""
+        rows = list(self.program.model.exclusion.values())
+        self._barred = compile_rows(rows, self.program.column_of)[0] if rows else None
+
+    def bound_so_far(self) -> float:
+        """What an unfinished solve has proven."""
+        return self._proven
+
+    def solve(self, cutoff: float | None = None) -> Answer:
+        """Solve, or stop once the optimum is proven to be at most ``cutoff``, if the solver can.
+
+        Every answer has passed our own check. If no attempt gives one, this raises Unproven.
+        """
+        self.iterations, self._proven, form = 0, inf, self._confined()
+        if form.is_plainly_infeasible:
+            return Answer("infeasible")
+        relax = partial(self._step, cutoff=cutoff, bounding=True)
+        if form.squares is not None:
+            return solve_by_tangents(form, relax, self._step)
+        if form.integer.any():
+            return solve_whole(form, relax, self._step, self._search)
+        return self._until_proven(form, cutoff)
+
+    def polish(self, point: np.ndarray, duals: np.ndarray | None) -> Answer:
+        """Go on from a rough solution to a checked one, by the simplex method from its basis."""
+        self.iterations, form = 0, self._confined()
+        return self._aside(form, start=_basis_near(form.linearised(point), point, duals))[0]
+
+    def _until_proven(self, form: Form, cutoff: float | None) -> Answer:
+        cause, denials = "", 0
+        for attempt, (units, settings) in enumerate(self._attempts(form)):
+            claim = self._attempt(units, settings, cutoff)
+            denials += claim.status == "no optimum"
+            try:
+                answer = self._judged(form, claim, units, cutoff, denials)
+            except Unproven as error:
+                cause = cause or str(error)
+                continue
+            if attempt and answer.status == "optimal":
+                self.solver.note(
+                    f"Where an answer of {self.solver.name} failed the check, the LP was solved "
+                    "again, rescaled or with other settings. The figures count every attempt."
+                )
+            return answer
+        advice = "the solver highs" if self.solver.simplex else "coefficients that differ less"
+        raise Unproven(
+            f"no answer of {self.solver.name} passed the check, since {cause}. Try {advice}"
+        )
+
+    def _attempts(self, form: Form) -> Iterator[tuple[Scaling | None, Settings]]:
+        yield None, {}
+        yield from ((units, {}) for units in scaling.by_tier(form))
+        yield from ((scaling.usual(form), settings) for settings in self.solver.remedies)
+        units = scaling.equilibrated(form)
+        yield from ((units, settings) for settings in self.solver.remedies or ({},))
+
+    def _attempt(self, units: Scaling | None, settings: Settings, cutoff: float | None) -> Claim:
+        """Without ``units`` it is the first, for which the session stays as it stands."""
+        form = self.program
+        if self._barred is not None:
+            form = form.with_rows(self._barred, np.zeros(1), np.zeros(1))
+        return self._run_cold(form, units or scaling.usual(self.program), settings)
+
+    def _run_cold(self, form: Form, units: Scaling, settings: Settings) -> Claim:
+        self.watch.check()
+        units = units.magnified(form, *self.solver.tolerances(form))
+        shown = units.shown(scaling.without_idle_limits(form))
+        before, self.iterations = self.iterations, None  # unknown, if it is stopped
+        claim, spent = self.solver.run(shown, settings, self.watch)
+        self.iterations = before
+        self._count(spent)
+        return units.restored(claim)
+
+    def _judged(
+        self, form: Form, claim: Claim, units: Scaling | None, cutoff: float | None, denials: int
+    ) -> Answer:
+        if claim.status == "no optimum":
+            if refutes(form, claim.ray):
+                return Answer("infeasible")
+            # Presolve gives no ray, so the simplex method first has another try.
+            if denials == (1 if self.solver.simplex else 2) and not self._has_optimum:
+                return self._without_optimum(form)
+            raise Unproven(f"it gives no proof of its verdict, {claim.words}")
+        try:
+            if claim.point is None:
+                raise Unproven(f"it stopped without one: {claim.words}")
+            # Eight printed digits would pass, and then upset a tie. Polishing them is cheap.
+            exacting = self.solver.simplex is not None and claim.duals is not None
+            answer = check(form, claim.point, claim.duals, 0.05 if exacting else 1)
+            if not answer.trusted:
+                return answer
+            assert answer.point is not None
+            if claim.status == "optimal" and (units or scaling.usual(form)).resolves(
+                form, answer.point
+            ):
+                return answer
+            raise Unproven("it gives no duals, and the terms of the reward differ widely")
+        except Unproven:
+            if claim.duals is not None:
+                self._proven = min(self._proven, form.bound(claim.duals))
+            if cutoff is not None and self.solver.cutoff and self._proven <= cutoff:
+                return Answer("cut off", self._proven, duals=claim.duals)
+            if self.solver.simplex is None or claim.point is None:
+                raise
+        answer, pivots = self._aside(form, start=_basis_near(form, claim.point, claim.duals))
+        if pivots:
+            self.solver.note(
+                f"Where an answer of {self.solver.name} failed the check, HiGHS's simplex method "
+                "went on from it. The figures count that work too."
+            )
+        return answer
+
+    def _without_optimum(self, form: Form) -> Answer:
+        """Solvers confuse infeasible with unbounded, and either with ill-conditioned."""
+        if self.solver.simplex is not None:
+            if (answer := self._aside(form)[0]).status == "optimal":
+                self._proven = min(self._proven, answer.bound)
+                raise Unproven("it finds no optimum where there is one")
+            return answer
+        nearest = self._aside(elastic(form), has_optimum=True)[0]
+        if refutes(form, nearest.duals):
+            return Answer("infeasible")
+        assert nearest.point is not None
+        check(form.without_reward(), nearest.point[: len(form.reward)], None)
+        if len(form.unbounded_columns):
+            way = self._aside(cone := directions(form), has_optimum=True)[0]
+            if way.point is not None and way.objective > tolerance(cone, way.point):
+                return Answer("unbounded")
+        raise Unproven("it finds no optimum where there is one")
+
+    def _aside(
+        self, form: Form, start: Basis | None = None, has_optimum: bool = False
+    ) -> tuple[Answer, int | None]:
+        """Solve a program by HiGHS's simplex method, and count its pivots as ours."""
+        session = (self.solver.simplex or self.solver).open(form, self.watch)
+        session._has_optimum = has_optimum
+        session.start_from(start)
+        try:
+            return session.solve(), session.iterations
+        finally:
+            self._count(session.iterations)
+
+    def _step(self, form: Form, cutoff: float | None = None, bounding: bool = False) -> Answer:
+        """Solve one of the programs that lead to this one's answer, from where the last ended."""
+        session = self.solver.open(form, self.watch)
+        session.start_from(self._start and self._start.fitted(form))
+        try:
+            answer = session.solve(cutoff)
+        finally:
+            self._count(session.iterations)
+        if bounding and answer.status == "optimal" and not answer.trusted:
+            self._start = session.basis() or self._start
+            self._proven = min(self._proven, answer.bound)
+        return answer
+
+    def _search(self, form: Form) -> Claim:
+        """The solver's word on an integer program, given in units in which it can be believed."""
+        verdict = None
+        for units in (scaling.usual(form), *scaling.by_tier(form), scaling.equilibrated(form)):
+            claim = self._run_cold(form, units, {})
+            if claim.status == "no optimum":
+                return Claim("no optimum")
+            if claim.status == "optimal" and claim.point is not None:
+                point = np.clip(claim.point, form.lower, form.upper)
+                if units.resolves(form, point):
+                    return claim._replace(point=np.where(form.integer, claim.point, point))
+            verdict = verdict or claim.words
+        raise Unproven(
+            f"{self.solver.name} gave no integer solution that can be believed ({verdict}). "
+            f"Try {'the solver highs' if self.solver.simplex else 'coefficients that differ less'}"
+        )
+
+    def _confined(self) -> Form:
+        """The program, with an exclusion row as the bounds that it amounts to."""
+        if self._barred is None:
+            return self.program
+        form = self.program.snapshot()
+        form.upper[self._barred.indices] = 0
+        return form
+
+    def _count(self, spent: int | None) -> None:
+        known = self.iterations is not None and spent is not None
+        self.iterations = (self.iterations or 0) + (spent or 0) if known else None
+
+
+def _basis_near(form: Form, point: np.ndarray, duals: np.ndarray | None) -> Basis:
+    """Whatever lies between its limits, and then what has the least reduced cost."""
+    rows, columns = form.matrix.shape
+    values = np.nan_to_num(np.r_[point, form.matrix @ point])
+    lower, upper = np.r_[form.lower, form.row_lower], np.r_[form.upper, form.row_upper]
+    room = np.minimum(values - lower, upper - values)
+    room[columns:] -= 1e-7 * (form.magnitudes @ np.abs(values[:columns]))
+    cost = np.r_[np.ones(columns), np.zeros(rows)]
+    if duals is not None:
+        priced = (np.abs(np.r_[form.reduced_costs(y), y]) for y in (duals, -duals))
+        cost = np.nan_to_num(min(priced, key=lambda c: c[:columns] @ np.abs(values[:columns])))
+    cost[lower == upper] += 1e-4
+    basic = np.zeros(columns + rows, dtype=bool)
+    basic[np.argsort(cost - np.clip(room, 0, 1) * 1e6, kind="stable")[:rows]] = True
+    return Basis(basic[:columns], basic[columns:])

@@ -1,0 +1,237 @@
+"""A program as arrays, and what any duals prove of it. Nothing here knows Pyomo or a solver."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+_EPSILON = float(np.finfo(float).eps)
+_ROUNDING = 1e-12
+_CANCELLED = 1e-11
+_PROPAGATION_ROUNDS = 3
+
+
+class Squares(NamedTuple):
+    """The sum of the squares of ``matrix @ x + shift``."""
+
+    matrix: sparse.csr_array
+    shift: np.ndarray
+
+    def roots(self, point: np.ndarray) -> np.ndarray:
+        return self.matrix @ point + self.shift
+
+
+@dataclass(eq=False, kw_only=True)
+class Form:
+    """Maximise ``reward @ x + offset - squares`` with ``row_lower <= matrix @ x <= row_upper``."""
+
+    matrix: sparse.csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    reward: np.ndarray
+    offset: float
+    integer: np.ndarray
+    squares: Squares | None = None
+    normalisation: int | None = None
+    """The row in which the probabilities sum to 1."""
+    shares: tuple[int, ...] = ()
+    """The columns that carry the constants of the concurrent LP's blocks."""
+
+    def snapshot(self) -> Self:
+        """The same LP with bounds of its own, which later changes to these do not reach."""
+        return replace(self, lower=self.lower.copy(), upper=self.upper.copy())
+
+    def bare(self, **changes: object) -> "Form":
+        """The arrays alone, some of them changed."""
+        arrays = {field.name: getattr(self, field.name) for field in fields(Form)}
+        return Form(**arrays | changes)
+
+    def with_columns(
+        self, entries: sparse.sparray, lower: float, upper: float, reward: float
+    ) -> "Form":
+        count = entries.shape[1]
+        return self.bare(
+            matrix=sparse.hstack([self.matrix, entries], format="csr"),
+            lower=np.r_[self.lower, np.full(count, lower)],
+            upper=np.r_[self.upper, np.full(count, upper)],
+            reward=np.r_[self.reward, np.full(count, reward)],
+            integer=np.r_[self.integer, np.zeros(count, dtype=bool)],
+        )
+
+    def with_rows(self, entries: sparse.sparray, lower: np.ndarray, upper: np.ndarray) -> "Form":
+        return self.bare(
+            matrix=sparse.vstack([self.matrix, entries], format="csr"),
+            row_lower=np.r_[self.row_lower, lower],
+            row_upper=np.r_[self.row_upper, upper],
+        )
+
+    def relaxed(self) -> "Form":
+        return self.bare(integer=np.zeros_like(self.integer))
+
+    def with_integers_at(self, point: np.ndarray) -> "Form":
+        whole = np.round(point)
+        lower, upper = (np.where(self.integer, whole, side) for side in (self.lower, self.upper))
+        return self.relaxed().bare(lower=lower, upper=upper)
+
+    def without_reward(self) -> "Form":
+        return self.bare(reward=np.zeros_like(self.reward), offset=0.0, squares=None)
+
+    def linearised(self, point: np.ndarray) -> Self:
+        """The LP whose reward is the tangent at a point. It lies nowhere below a concave reward."""
+        if self.squares is None:
+            return self
+        roots = self.squares.roots(point)
+        reward = self.reward - 2 * (self.squares.matrix.T @ roots)
+        offset = self.offset + float(roots @ (roots - 2 * self.squares.shift))
+        return replace(self, reward=reward, offset=offset, squares=None)
+
+    @cached_property
+    def magnitudes(self) -> sparse.csr_array:
+        matrix = self.matrix
+        return sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+
+    def by_row(self, reduce: np.ufunc, entries: np.ndarray) -> np.ndarray:
+        """The least, the greatest or the sum of a number for each entry; 0 for an empty row."""
+        start, found = self.matrix.indptr, np.zeros(self.matrix.shape[0])
+        filled = np.diff(start) > 0
+        found[filled] = reduce.reduceat(entries, start[:-1][filled])
+        return found
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        """The columns of the normalisation row."""
+        start, row = self.matrix.indptr, self.normalisation
+        return self.matrix.indices[slice(0) if row is None else slice(start[row], start[row + 1])]
+
+    @property
+    def mass(self) -> float:
+        return 0.0 if self.normalisation is None else float(self.row_upper[self.normalisation])
+
+    @property
+    def is_linear(self) -> bool:
+        return self.squares is None and not self.integer.any()
+
+    @property
+    def is_plainly_infeasible(self) -> bool:
+        """Whether crossed limits, or a row without variables, rule out every point."""
+        empty, p = np.diff(self.matrix.indptr) == 0, self.probabilities
+        violated = (self.row_lower > _ROUNDING) | (self.row_upper < -_ROUNDING)
+        crossed = (self.lower > self.upper).any() or (self.row_lower > self.row_upper).any()
+        fits = self.lower[p].sum() - _ROUNDING <= self.mass <= self.upper[p].sum() + _ROUNDING
+        return bool(crossed or not fits or (empty & violated).any())
+
+    @property
+    def unbounded_columns(self) -> np.ndarray:
+        """The columns that earn a reward which neither their bounds nor the normalisation limit."""
+        loose = (self.reward != 0) & np.isinf(np.where(self.reward > 0, self.upper, self.lower))
+        loose[self.probabilities] = loose[list(self.shares)] = False
+        return np.flatnonzero(loose)
+
+    def objective(self, point: np.ndarray) -> float:
+        return float(self.reward @ point + self.offset) - self._lost(point)
+
+    def stake(self, point: np.ndarray) -> float:
+        """The size of the terms that vary in this solution, by which errors and ties are judged.
+
+        The largest coefficient would not do: a penalty that is not paid, or a large constant, would
+        make a tie of every real difference.
+        """
+        p, reward = self.probabilities, self.reward.copy()
+        mean = reward[p] @ point[p] / (self.mass or 1)
+        reward[list(self.shares)] = 0
+        smallest = np.abs(reward[reward != 0]).min(initial=1)
+        if self.squares is not None:
+            smallest = min(smallest, np.abs(self.squares.matrix.data).max() ** 2)
+        reward[p] -= mean
+        varying = np.abs(reward) @ np.abs(point) + self._lost(point)
+        rounding = 1e-4 * (abs(mean) + abs(self.objective(point)))
+        return float(max(varying, rounding, 1e-2 * smallest))
+
+    def reduced_costs(self, duals: np.ndarray) -> np.ndarray:
+        return self.reward - self.matrix.T @ duals
+
+    def usable(self, duals: np.ndarray) -> np.ndarray:
+        """The duals, less those that price a limit which their row lacks."""
+        limit = np.where(duals > 0, self.row_upper, self.row_lower)
+        return np.where(np.isfinite(limit) & np.isfinite(duals), duals, 0)
+
+    def bound(self, duals: np.ndarray, allowed: np.ndarray | None = None) -> float:
+        """A bound on the optimum that holds for any duals, right or wrong; infinite at worst.
+
+        The probabilities sum to 1, so together they earn at most their best reduced costs.
+        ``allowed`` leaves out the columns that 2.30 holds at 0. Squares and wholeness can only
+        lower the optimum, and are ignored.
+        """
+        upper, duals, shares = self.upper.copy(), self.usable(duals), list(self.shares)
+        upper[shares] = np.minimum(upper[shares], self.mass)
+        if allowed is not None:
+            upper[~allowed] = 0
+        if self.normalisation is not None:
+            duals[self.normalisation] = 0
+        if (bound := self._priced(duals, upper)) == np.inf:  # noise may price a free column
+            duals[np.abs(duals) < _ROUNDING * np.abs(duals).max(initial=0)] = 0
+            bound = self._priced(duals, upper)
+        return bound
+
+    def _implied_bounds(self, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds, with infinite ones replaced where a row and its other columns imply one."""
+        lower, upper = self.lower.copy(), upper.copy()
+        column = self.matrix.indices
+        row = np.repeat(np.arange(self.matrix.shape[0]), np.diff(self.matrix.indptr))
+        for _ in range(_PROPAGATION_ROUNDS):
+            open_below, open_above = np.isinf(lower), np.isinf(upper)
+            for sign, limit in ((1, self.row_upper), (-1, -self.row_lower)):
+                weight = sign * self.matrix.data
+                least = weight * np.where(weight > 0, lower[column], upper[column])
+                endless = np.isinf(least)
+                least[endless] = 0
+                known = self.by_row(np.add, 1.0 * endless)[row] == endless
+                implied = (limit[row] - self.by_row(np.add, least)[row] + least) / weight
+                caps = known & (weight > 0) & open_above[column]
+                floors = known & (weight < 0) & open_below[column]
+                np.minimum.at(upper, column[caps], implied[caps])
+                np.maximum.at(lower, column[floors], implied[floors])
+        return lower, upper
+
+    def _priced(self, duals: np.ndarray, upper: np.ndarray) -> float:
+        reduced, p = self.reduced_costs(duals), self.probabilities
+        terms = np.abs(self.reward) + self.magnitudes.T @ np.abs(duals)
+        best = reduced[p] + 2 * _EPSILON * terms[p]  # so that rounding cannot lower the bound
+        spare, room = self.mass - self.lower[p].sum(), (upper - self.lower)[p]
+        earned = best @ self.lower[p] + _filled(best[room > 0], room[room > 0], spare)
+
+        reduced[p], lower = 0, self.lower
+        if _is_far(reduced, lower, upper).any():
+            lower, upper = self._implied_bounds(upper)
+            # A basic variable's reduced cost is 0 but for rounding, which no limit would contain.
+            reduced[_is_far(reduced, lower, upper) & (np.abs(reduced) <= _CANCELLED * terms)] = 0
+        others = _most(reduced, lower, upper)
+        bound = float(self.offset + earned + others + _most(duals, self.row_lower, self.row_upper))
+        return np.inf if np.isnan(bound) else bound
+
+    def _lost(self, point: np.ndarray) -> float:
+        return 0.0 if self.squares is None else float((self.squares.roots(point) ** 2).sum())
+
+
+def _is_far(weights: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    return (weights != 0) & (np.abs(np.where(weights > 0, upper, lower)) > 1e3)
+
+
+def _filled(weights: np.ndarray, room: np.ndarray, amount: float) -> float:
+    """The most that an amount earns when poured into the best columns, each up to its room."""
+    if amount <= _ROUNDING:
+        return 0.0
+    if (room >= amount).all():
+        return amount * weights.max(initial=-np.inf)
+    order = np.argsort(-weights)
+    poured = np.minimum(np.cumsum(room[order]), amount)
+    return weights[order] @ np.diff(poured, prepend=0)
+
+
+def _most(weights: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> float:
+    terms = weights[weights != 0] * np.where(weights > 0, upper, lower)[weights != 0]
+    return terms.sum() + 2 * _EPSILON * np.abs(terms).sum()

@@ -1,0 +1,88 @@
+"""The calls of highspy that a live instance and a cold run in another process both make."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import highspy
+import numpy as np
+from highspy import HighsModelStatus as Status
+
+from ..errors import InputError, SolverError
+from .evidence import Claim
+from .form import Form
+
+_STATUS: dict[Status, Any] = {
+    Status.kOptimal: "optimal",
+    Status.kObjectiveBound: "cut off",
+    Status.kInfeasible: "no optimum",
+    Status.kUnbounded: "no optimum",
+    Status.kUnboundedOrInfeasible: "no optimum",
+}
+
+
+def configured(options: Mapping[str, Any]) -> highspy.Highs:
+    highs = highspy.Highs()
+    for option, value in options.items():
+        set_option(highs, option, value)
+    return highs
+
+
+def set_option(highs: highspy.Highs, option: str, value: Any) -> None:
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    if highs.setOptionValue(option, text) != highspy.HighsStatus.kOk:
+        raise InputError(f"the HiGHS option {option} cannot be {value!r}")
+
+
+def hand_over(highs: highspy.Highs, form: Form, columns: np.ndarray) -> None:
+    """HiGHS minimises the negated reward, since it ignores a cutoff when it maximises."""
+    matrix = form.matrix if columns.all() else form.matrix[:, columns]
+    succeeded(
+        highs.passModel(
+            matrix.shape[1],
+            matrix.shape[0],
+            matrix.nnz,
+            highspy.MatrixFormat.kRowwise,
+            highspy.ObjSense.kMinimize,
+            0.0,
+            -form.reward[columns],
+            form.lower[columns],
+            form.upper[columns],
+            form.row_lower,
+            form.row_upper,
+            matrix.indptr,
+            matrix.indices,
+            matrix.data,
+            form.integer[columns].astype(np.int32),
+        )
+    )
+
+
+def claim_of(highs: highspy.Highs, columns: np.ndarray) -> Claim:
+    ended, solution = highs.getModelStatus(), highs.getSolution()
+    status, point, duals, ray = _STATUS.get(ended, "failed"), None, None, None
+    if solution.value_valid and status in ("optimal", "failed"):
+        point = np.zeros(len(columns))
+        point[columns] = solution.col_value
+    if solution.dual_valid:
+        duals = -np.array(solution.row_dual)
+    if ended == Status.kInfeasible and highs.getDualRayExist()[1]:
+        ray = np.array(highs.getDualRay()[2])
+    return Claim(status, highs.modelStatusToString(ended), point, duals, ray)
+
+
+def iterations_of(highs: highspy.Highs) -> int:
+    info = highs.getInfo()
+    kinds = ("simplex", "ipm", "crossover", "pdlp")
+    return sum(max(getattr(info, f"{kind}_iteration_count"), 0) for kind in kinds)
+
+
+def run_cold(form: Form, options: Mapping[str, Any]) -> tuple[Claim, int]:
+    highs, every = configured(options), np.ones(len(form.reward), dtype=bool)
+    hand_over(highs, form, every)
+    highs.run()
+    return claim_of(highs, every), iterations_of(highs)
+
+
+def succeeded(status: highspy.HighsStatus) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the LP; are its coefficients of very different sizes?")

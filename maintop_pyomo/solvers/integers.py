@@ -1,0 +1,66 @@
+"""Integer variables. The solver searches; its value, and all that duals can show, is checked."""
+
+from collections.abc import Callable
+from math import inf
+
+import numpy as np
+
+from ..errors import Unproven
+from .evidence import Answer, Claim, tolerance
+from .form import Form
+
+_MOST_SEARCHES = 100
+
+
+def solve_whole(
+    form: Form,
+    relax: Callable[[Form], Answer],
+    solve: Callable[[Form], Answer],
+    search: Callable[[Form], Claim],
+) -> Answer:
+    """``relax`` may cut a bounding LP off, ``solve`` takes the rest, ``search`` is unchecked."""
+    relaxed = relax(form.relaxed())
+    if relaxed.status == "unbounded":
+        found = solve_whole(form.without_reward(), solve, solve, search)
+        return relaxed if found.status == "optimal" else found
+    if relaxed.point is None:
+        return relaxed._replace(duals=None)
+
+    best, parts = Answer("infeasible"), [form]
+    for _ in range(_MOST_SEARCHES):
+        part = parts.pop()
+        if (point := search(part).point) is not None:
+            # With the integers rounded, the rest is an LP.
+            answer = solve(part.with_integers_at(np.clip(point, part.lower, part.upper)))
+            best = max(best, answer, key=lambda a: a.objective)
+            if best.point is None or form.objective(point) > best.objective + tolerance(
+                form, best.point
+            ):
+                parts += _split(part, point)
+        if not parts:
+            break
+    else:
+        raise Unproven(
+            "its integer variables stay short of whole; use smaller coefficients on them"
+        )
+    if best.point is None:
+        return Answer("infeasible", trusted=True)
+    proven = not relaxed.trusted and relaxed.bound <= best.objective + tolerance(form, best.point)
+    bound = relaxed.bound if proven else best.objective
+    return Answer("optimal", bound, best.objective, best.point, trusted=not proven)
+
+
+def _split(form: Form, point: np.ndarray) -> list[Form]:
+    """A large coefficient can earn something from a variable that is whole within a tolerance."""
+    heaviest = form.magnitudes.max(axis=0).toarray().ravel() + np.abs(form.reward)
+    leak = np.abs(point - np.round(point)) * heaviest * (form.integer & (form.lower < form.upper))
+    if not leak.any():
+        raise Unproven("its integer solution is worth less than it says")
+    column = int(np.argmax(leak))
+    whole, parts = np.round(point[column]), []
+    for least, most in ((-inf, whole - 1), (whole + 1, inf), (whole, whole)):
+        part = form.snapshot()
+        part.lower[column] = max(form.lower[column], least)
+        part.upper[column] = min(form.upper[column], most)
+        parts += [] if part.is_plainly_infeasible else [part]
+    return parts

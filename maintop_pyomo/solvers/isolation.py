@@ -1,0 +1,90 @@
+"""Running a solver that cannot be interrupted in a process that can be ended.
+
+Its threads, its temporary files and its hold on standard output all end with that process.
+"""
+
+import atexit
+import os
+import re
+import shutil
+import tempfile
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from ..errors import SolverError
+from ..watch import Watch
+from ..worker import Worker, WorkerDied
+
+T = TypeVar("T")
+_IDLE_SECONDS = 10.0
+"""A process takes about a second to start, so it waits this long for more work."""
+
+_SETTING = re.compile("PATH|LICEN|HOME|DIR")
+
+_idle: dict["_Process", threading.Timer] = {}
+_lock = threading.Lock()
+
+
+class _Process:
+    def __init__(self) -> None:
+        self.surroundings, self.folder = _surroundings(), tempfile.mkdtemp(prefix="maintop-")
+        self.worker = Worker(OPENBLAS_NUM_THREADS="1")
+
+    def end(self) -> None:
+        self.worker.close()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def run_apart(name: str, watch: Watch, function: Callable[..., T], *arguments: Any) -> T:
+    """Call a function in another process, which Ctrl-C and the time limit kill."""
+    process = _taken()
+    watch.leftovers.add(_retire_all)
+    try:
+        found = watch.wait_for(
+            lambda: process.worker.call(_within, process.folder, function, arguments),
+            process.worker.kill,
+        )
+    except BaseException as error:
+        process.end()
+        if isinstance(error, WorkerDied):
+            raise SolverError(f"{name} crashed: {error}") from None
+        raise
+    timer = threading.Timer(_IDLE_SECONDS, _retire, [process])
+    timer.daemon = True
+    with _lock:
+        _idle[process] = timer
+    timer.start()
+    return found
+
+
+def _within(folder: str, function: Callable[..., T], arguments: tuple) -> T:
+    tempfile.tempdir = folder
+    return function(*arguments)
+
+
+def _surroundings() -> tuple:
+    """What a solver is found and licensed by, and what its options' paths start from."""
+    settings = {name: value for name, value in os.environ.items() if _SETTING.search(name)}
+    return os.getpid(), os.getcwd(), settings  # noqa: PTH109
+
+
+def _taken() -> _Process:
+    with _lock:
+        for process in list(_idle):
+            if process.surroundings == _surroundings() and process.worker.process.poll() is None:
+                _idle.pop(process).cancel()
+                return process
+    return _Process()
+
+
+def _retire(process: _Process) -> None:
+    with _lock:
+        if _idle.pop(process, None) is not None and process.surroundings[0] == os.getpid():
+            process.end()
+
+
+@atexit.register
+def _retire_all() -> None:
+    for process in list(_idle):
+        _retire(process)

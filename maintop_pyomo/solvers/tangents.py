@@ -1,0 +1,90 @@
+"""A concave quadratic reward as a sequence of LPs, so that any solver takes it and duals prove it.
+
+Each square z**2 gives way to a variable t that lies above some of its tangents. That LP bounds the
+optimum, and the true reward of its point is attained. Tangents are added until the two meet.
+"""
+
+from collections.abc import Callable
+from math import inf
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import Unproven
+from .evidence import Answer, directions, tolerance
+from .form import Form, Squares
+from .scaling import reward_unit
+
+_ROUNDS = 200
+_CLOSEST = 3e-6  # tangents that are nearer than this differ by less than a solver sees
+_FAR = 8.0
+
+
+def solve_by_tangents(
+    form: Form, relax: Callable[[Form], Answer], solve: Callable[[Form], Answer]
+) -> Answer:
+    """``relax`` takes the programs that bound this one, and may cut off; ``solve`` the rest."""
+    assert form.squares is not None
+    rows, columns = form.matrix.shape
+    largest = max(np.abs(form.reward).max(), np.abs(form.squares.matrix.data).max() ** 2)
+    unit = reward_unit(min(largest, 1))
+    squares = Squares(form.squares.matrix / unit**0.5, form.squares.shift / unit**0.5)
+    outer, count = _lifted(form, squares, unit), len(squares.shift)
+    best, reach, last_gap = Answer("infeasible"), 1.0, inf
+    for _ in range(_ROUNDS):
+        answer = relax(outer)
+        if answer.status == "unbounded" and not _is_unbounded(form, solve):
+            reach *= _FAR
+            outer = _touching(outer, np.full(count, reach), np.full(count, -reach))
+            continue
+        duals = None if answer.duals is None else answer.duals[:rows]
+        if answer.point is None:
+            return answer._replace(duals=duals)
+        point = answer.point[:columns]
+        places = [squares.roots(point)]
+        if form.integer.any():  # the best with these integers, whose tangents dispose of them
+            point = solve(form.with_integers_at(point)).point
+            assert point is not None
+            places.append(squares.roots(point))
+        if form.objective(point) >= best.objective:
+            best = Answer("optimal", objective=form.objective(point), point=point)
+        assert best.point is not None
+        gap, allowed = answer.bound - best.objective, tolerance(form, best.point)
+        if gap <= allowed / 100 or last_gap * 0.9 <= gap <= allowed:
+            return best._replace(bound=answer.bound, duals=duals, trusted=answer.trusted)
+        if answer.duals is not None:
+            # The duals say where each square's slope would balance the rest. A tangent on either
+            # side puts a vertex just there.
+            aim = answer.duals[rows : rows + count] / (2 * unit)
+            step = np.maximum((abs(gap) / unit / count) ** 0.5 / 1e3, _CLOSEST * (1 + np.abs(aim)))
+            places += [aim - step, aim + step]
+        outer, last_gap = _touching(outer, *places), gap
+    raise Unproven(f"{_ROUNDS} rounds of tangents did not close in on the quadratic reward")
+
+
+def _lifted(form: Form, squares: Squares, unit: float) -> Form:
+    """Adds the columns z and t, and the rows that define z."""
+    count = len(squares.shift)
+    nothing = sparse.csr_array((form.matrix.shape[0], count))
+    wider = form.bare(squares=None).with_columns(nothing, -inf, inf, 0)
+    wider = wider.with_columns(nothing, 0, inf, -unit)
+    defining = [squares.matrix, -sparse.eye_array(count), sparse.csr_array((count, count))]
+    return wider.with_rows(sparse.hstack(defining), -squares.shift, -squares.shift)
+
+
+def _touching(outer: Form, *places: np.ndarray) -> Form:
+    """Adds t >= 2 a z - a**2 for each square, at each of the places a."""
+    count, width = len(places[0]), outer.matrix.shape[1]
+    at, square = np.concatenate(places), np.tile(np.arange(count), len(places))
+    at, square = at[np.abs(at) > _CLOSEST / 4], square[np.abs(at) > _CLOSEST / 4]  # t >= 0 is there
+    row, z = np.arange(len(at)), width - 2 * count + square
+    entries = np.r_[2 * at, -np.ones(len(at))], (np.r_[row, row], np.r_[z, z + count])
+    return outer.with_rows(
+        sparse.csr_array(entries, (len(at), width)), np.full(len(at), -inf), at**2
+    )
+
+
+def _is_unbounded(form: Form, solve: Callable[[Form], Answer]) -> bool:
+    cone = directions(form)
+    way = solve(cone)
+    return way.point is not None and way.objective > tolerance(cone, way.point)
