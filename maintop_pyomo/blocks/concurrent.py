@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 
 from ..edits.building import building
 from ..edits.edit import Edit, EditLike
-from ..edits.shares import scale_by_share
+from ..edits.shares import keep_apart
 from ..generators.sets import Sets, check_sets
 from .fleet import add_fleet
 from .sums import total
@@ -33,7 +33,7 @@ def concurrent_model(
         block = model.structure[structure.number]
         add_fleet(block, sets, sets.terms(structure), change, measures)
         if change:
-            scale_by_share(block)
+            keep_apart(block, change)
 
     blocks = list(model.structure.values())
     model.normalisation = pyo.Constraint(expr=total([p for b in blocks for p in b.p.values()]) == 1)

@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr import replace_expressions
+from pyomo.core.expr.numvalue import polynomial_degree
 
 from ..errors import InputError, suggestion
 from ..watch import OutOfTime
 from .idioms import idioms_allowed
 from .lines import locate
 from .listless import in_edit
-from .rules import Rules, gist
+from .rules import Fault, Rules, gist
 from .scripts import code_of, failure, function_in
 
 EditLike = Callable[[Any], object] | str | PathLike
@@ -60,12 +62,9 @@ class Edit:
             raise failure(error, file, self.where(), _hint(error, block)) from None
         for name, cause, call in rules.faults(returned):
             raise InputError(f"{self.where(name, call)}: {cause}")
-        block._balance_edited = rules.balance_edited()
-        # A fixed variable would drop out of the matrix, and out of the warm start with it.
-        for p in getattr(block, "p", {}).values():
-            if p.fixed:
-                p.unfix()
-                p.bounds = p.value, p.value
+        block._balance_edited, block._beyond_lp = rules.balance_edited(), rules.beyond_lp
+        block._used = rules.used
+        _free_probabilities(block)
 
     def fault(self, name: str, cause: str) -> InputError:
         return InputError(f"{self.where(name)}: {cause}")
@@ -95,6 +94,46 @@ class Edit:
 def balance_edited(block: pyo.Block) -> bool:
     """Whether an edit changed the flows, so that ``p`` need not be any policy's probabilities."""
     return getattr(block, "_balance_edited", False)
+
+
+def beyond_lp(block: pyo.Block) -> Fault | None:
+    """What makes an edited block more than an LP: an integer variable, or a quadratic reward."""
+    return getattr(block, "_beyond_lp", None)
+
+
+def variables_in_use(block: pyo.Block) -> list[Any]:
+    """Those of an edited block, less the ones whose bounds Pyomo would never send to a solver."""
+
+    def counts(variable: Any) -> bool:
+        lower, upper = variable.bounds
+        return lower is None or upper is None or lower <= upper
+
+    active = {id(v) for v in block.component_data_objects(pyo.Var, active=True) if counts(v)}
+    wanted = active | block._used | set(map(id, block.p.values()))
+    return [v for v in block.component_data_objects(pyo.Var) if id(v) in wanted]
+
+
+def _free_probabilities(block: pyo.Block) -> None:
+    """Hold fixed probabilities by bounds, so that they stay in the matrix and the warm start.
+
+    Where one is a factor or a limit, it must remain the number that Pyomo takes it for.
+    """
+    fixed = [p for p in getattr(block, "p", {}).values() if p.fixed]
+    for p in fixed:
+        p.unfix()
+        p.domain, p.bounds = pyo.NonNegativeReals, (p.value, p.value)
+    values = {id(p): p.value for p in fixed}
+    rows = block.component_data_objects(pyo.Constraint, active=True)
+    for component in (block.reward, *rows) if fixed else ():
+        expression = component.expr
+        parts = [expression] if component is block.reward else expression.args
+        degrees = list(map(polynomial_degree, parts))
+        if not {0, 1}.issuperset(degrees) or (len(parts) == 3 and any(degrees[::2])):
+            parts = [replace_expressions(part, values) for part in parts]
+            if component is block.reward:
+                component.set_value(parts[0])
+            else:
+                component.set_value(expression.create_node_with_local_data(tuple(parts)))
 
 
 def _hint(error: BaseException, block: pyo.Block) -> str:

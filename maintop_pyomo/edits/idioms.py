@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partialmethod
+from math import isnan
 from operator import is_
 from typing import Any
 
@@ -13,6 +14,9 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.expression import NamedExpressionData
 from pyomo.core.expr.numeric_expr import LinearExpression, NumericValue, SumExpression
+
+from ..errors import InputError
+from .rules import NAN_LIMIT
 
 _PATCHING = threading.RLock()
 
@@ -34,6 +38,8 @@ def idioms_allowed() -> Iterator[None]:
 
 def _take_plain_truth(constraint: ConstraintData, set_value: Callable, expr: Any) -> None:
     """``block.cost <= 95`` is True or False, not algebra."""
+    if isinstance(expr, tuple) and any(isinstance(part, float) and isnan(part) for part in expr):
+        raise InputError(f"{constraint.local_name} {NAN_LIMIT}")  # Pyomo would compare it: False
     if isinstance(expr, bool | np.bool_):
         expr = pyo.Constraint.Feasible if expr else pyo.Constraint.Infeasible
     set_value(constraint, expr)

@@ -6,10 +6,20 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import is_constant
 from pyomo.repn import generate_standard_repn
 
-from .edit import balance_edited
+from .edit import Edit, balance_edited, beyond_lp, variables_in_use
+from .rules import NO_LIMIT
 
-NO_LIMIT = 1e20
-"""From here on a limit is infinite, as HiGHS, CBC and CPLEX read it."""
+
+def keep_apart(block: pyo.Block, edit: Edit) -> None:
+    """See that an edited block cannot be blended with the others, or refuse the edit."""
+    if (beyond := beyond_lp(block)) is None:
+        scale_by_share(block)
+    elif len(block.parent_component().index_set()) > 1:
+        raise edit.fault(
+            beyond.name,
+            f"{beyond.cause}, with which the concurrent LP could blend structures. The sequential "
+            "and separate methods take this edit, and so does the LP of one named staff",
+        )
 
 
 def scale_by_share(block: pyo.Block) -> None:
@@ -30,14 +40,17 @@ def scale_by_share(block: pyo.Block) -> None:
         for constraint in block.component_data_objects(pyo.Constraint, active=True)
         if constraint.parent_component() is not homogeneous
     ]
-    variables = list(block.component_data_objects(pyo.Var))
+    variables = variables_in_use(block)
     block.share = share = pyo.Var(within=pyo.NonNegativeReals)
     block.share_is_mass = pyo.Constraint(expr=share == pyo.quicksum(block.p.values()))
     limits: list[tuple[Any, str, Any]] = []
 
     for constraint in constraints:
         lower, body, upper = constraint.to_bounded_expression()
-        lower, upper, constant = _finite(lower), _finite(upper), _constant(body)
+        constant = _constant(body)
+        lower, upper = _finite(lower, constant), _finite(upper, constant)
+        if lower is None and upper is None:
+            continue
         if all(map(_is_nothing, (lower, upper, constant))):
             continue
         linear = body - constant
@@ -85,8 +98,8 @@ def _constant(expression: pyo.Expression) -> Any:
     return generate_standard_repn(expression, quadratic=False, compute_values=False).constant
 
 
-def _finite(limit: Any) -> Any:
-    return None if limit is None or abs(pyo.value(limit)) >= NO_LIMIT else limit
+def _finite(limit: Any, constant: Any = 0) -> Any:
+    return None if limit is None or abs(pyo.value(limit - constant)) >= NO_LIMIT else limit
 
 
 def _is_nothing(term: Any) -> bool:

@@ -19,7 +19,9 @@ def prices(block: pyo.Block, program: Program, answer: Answer, own: np.ndarray) 
     # A fixed variable is compiled as a constant, so the LP does not price it.
     reduced[[variable.fixed for variable in program.variables]] = np.nan
     rows = {id(row): n for n, row in enumerate(program.constraints)}
-    foreign = set(program.probabilities.tolist()) - set(own.tolist())
+    foreign = set(program.probabilities.tolist()) - set(own.tolist()) | set(
+        program.ignored.tolist()
+    )
     columns = {key: column for key, column in program.column_of.items() if column not in foreign}
 
     if block.component("share") is not None:  # undo scale_by_share

@@ -87,7 +87,16 @@ class Run:
             bounding=self.bounding,
             guidance=self.guidance,
             edited=self.options.edit is not None,
-            notes=tuple(self.notes),
+            notes=(*self.notes, *self._on_trust()),
             _solution=solution,
             sets=copy(self.sets) if self.sets.changed else None,
+            trusted=self.ledger.trusted(),
         )
+
+    def _on_trust(self) -> list[str]:
+        if not (count := len(self.ledger.trusted())):
+            return []
+        return [
+            f"For {words.counted(count, 'structure')} the result rests on the solver's word: it "
+            "gave no duals, so we checked the values, but not that nothing better exists."
+        ]

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..atomic import PathLike
 from ..checks import checked_time_limit
-from ..errors import InfeasibleError, Interrupted, LimitError, MethodError, SolverError
+from ..errors import InfeasibleError, Interrupted, LimitError, MethodError, SolverError, Unproven
 from ..generators.network import Network
 from ..generators.sets import Sets, sets_of
 from ..problem.schema import Problem
@@ -133,6 +133,7 @@ def complete(run: Run, with_policy: bool = True, searched: bool = False) -> Resu
         error.result = error.result or run.result("stopped")
         raise
     except KeyboardInterrupt:
+        run.watch.clear_up()
         raise Interrupted(run.result("interrupted")) from None
     except MemoryError:
         raise _out_of_memory(run) from None
@@ -151,6 +152,10 @@ def search(run: Run) -> str:
         import_module(f"{__package__}.{module}").search(run)
     except OutOfTime:
         run.notes.append("The time limit was reached.")
+        run.watch.clear_up()
+        return "stopped"
+    except Unproven as error:
+        run.notes.append(f"The search is unfinished: {error}.")
         return "stopped"
     except MemoryError:
         raise _out_of_memory(run) from None
@@ -172,6 +177,9 @@ def _out_of_memory(run: Run) -> LimitError:
 def _infeasibility(run: Run) -> str:
     from .linear import Linear
 
-    with suppress(OutOfTime):
+    try:
         return Linear(run).explain_infeasibility()
-    return "no structure is feasible under the edit; no time was left to find the conflict"
+    except OutOfTime:
+        return "no structure is feasible under the edit; no time was left to find the conflict"
+    except Unproven:
+        return "no structure is feasible under the edit; the conflict could not be narrowed down"

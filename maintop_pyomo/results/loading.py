@@ -71,6 +71,7 @@ def _unpacked(data: dict[str, Any], folder: Path) -> Result:
     outcomes = TypeAdapter(tuple[Outcome, ...]).validate_python(data["structures"])
     best = TypeAdapter(Outcome | None).validate_python(data["best"])
     summary = {key: data[key] for key in (*SUMMARY, "strategy_winners", "notes")}
+    summary["trusted"] = data.get("trusted", ())
     for key, value in summary.items():
         summary[key] = TypeAdapter(Result.__annotations__[key]).validate_python(value)
     if not {o.number for o in outcomes}.issuperset(summary["strategy_winners"]):

@@ -54,6 +54,8 @@ class Result:
     _solution: Solution | None = field(default=None)
     sets: Sets | None = None
     """The sets that were solved, if ``with_tables`` had changed them."""
+    trusted: tuple[int, ...] = ()
+    """The structures whose bounds or infeasibility rest on the solver's word, for want of duals."""
 
     @property
     def changed(self) -> tuple[str, ...]:
@@ -158,6 +160,7 @@ class Result:
             "strategy_winners": list(self.strategy_winners),
             "notes": list(self.notes),
             "changed": list(self.changed),
+            "trusted": list(self.trusted),
             "utilisation": self._solution and self.utilisation.to_dict("index"),
             "tasks": self._solution and self.tasks.to_dict("index"),
         }
@@ -242,7 +245,10 @@ class Result:
     def _priced(self, table: pd.DataFrame | None) -> pd.DataFrame:
         if table is None:
             source = self.solver or "policy iteration"
-            raise InputError(f"{source} gives no duals; solve by an LP method with HiGHS")
+            raise InputError(
+                f"{source} gives no duals here. They take an LP method, a solver such as HiGHS, "
+                "and no integer variables"
+            )
         return table
 
     def _every_state(self) -> np.ndarray:

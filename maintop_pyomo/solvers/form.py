@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -45,7 +45,7 @@ class Form:
         """The same LP with bounds of its own, which later changes to these do not reach."""
         return replace(self, lower=self.lower.copy(), upper=self.upper.copy())
 
-    def bare(self, **changes: object) -> "Form":
+    def bare(self, **changes: Any) -> "Form":
         """The arrays alone, some of them changed."""
         arrays = {field.name: getattr(self, field.name) for field in fields(Form)}
         return Form(**arrays | changes)

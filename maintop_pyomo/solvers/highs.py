@@ -205,7 +205,7 @@ class LiveHighs(Session):
         duals = [] if self._running or not self._is_linear else self._highs.getSolution().row_dual
         if len(duals) < len(self._units.rows):
             return self._proven
-        duals = self._units.restored(Claim("failed", duals=-np.array(duals))).duals
+        duals = self._units.prices(-np.array(duals))
         return min(self._proven, self._confined().bound(duals))
 
     def _attempt(self, units: Scaling | None, settings: Settings, cutoff: float | None) -> Claim:

@@ -17,7 +17,7 @@ from pyomo.core.expr.numeric_expr import (
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from ..edits.shares import NO_LIMIT
+from ..edits.rules import NO_LIMIT
 from ..edits.squares import read_reward
 from ..watch import UNLIMITED, Watch
 from .form import Form, Squares
@@ -146,14 +146,14 @@ def compile_rows(
             weights += form.linear_coefs
             constant = form.constant
         start.append(len(weights))
-        lower.append(-np.inf if least is None or least <= -NO_LIMIT else least - constant)
-        upper.append(np.inf if most is None or most >= NO_LIMIT else most - constant)
+        lower.append(-np.inf if least is None else least - constant)
+        upper.append(np.inf if most is None else most - constant)
     columns = np.fromiter(map(column_of.__getitem__, map(id, variables)), np.int32, len(variables))
     entries = np.array(weights, dtype=float), columns, np.array(start, dtype=np.int32)
     matrix = sparse.csr_array(entries, shape=(len(constraints), len(column_of)))
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    return matrix, np.array(lower, dtype=float), np.array(upper, dtype=float)
+    return matrix, *_limits(np.array(lower, dtype=float), np.array(upper, dtype=float))
 
 
 def _read_plain_sums(body: Any, variables: list[Any], weights: list[float], sign: int = 1) -> bool:
@@ -182,5 +182,8 @@ def _read_plain_sums(body: Any, variables: list[Any], weights: list[float], sign
 
 def bounds_of(variables: list[Any]) -> tuple[np.ndarray, np.ndarray]:
     pairs = [(v.value, v.value) if v.fixed else v.bounds for v in variables]
-    lower, upper = np.array(pairs, dtype=float).reshape(-1, 2).T
+    return _limits(*np.array(pairs, dtype=float).reshape(-1, 2).T)
+
+
+def _limits(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(lower > -NO_LIMIT, lower, -np.inf), np.where(upper < NO_LIMIT, upper, np.inf)

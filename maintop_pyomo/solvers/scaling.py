@@ -45,12 +45,15 @@ class Scaling:
 
     def restored(self, claim: Claim) -> Claim:
         """A claim in the program's own units. Rows that were added after these are left out."""
-        point, duals, ray, rows = claim.point, claim.duals, claim.ray, len(self.rows)
+        point, duals, ray = claim.point, claim.duals, claim.ray
         return claim._replace(
             point=None if point is None else point * self.columns,
-            duals=None if duals is None else duals[:rows] * self.unit / self.rows,
-            ray=None if ray is None else ray[:rows] / self.rows,
+            duals=None if duals is None else self.prices(duals),
+            ray=None if ray is None else self.prices(ray),
         )
+
+    def prices(self, duals: np.ndarray) -> np.ndarray:
+        return duals[: len(self.rows)] * self.unit / self.rows
 
     def magnified(self, form: Form, primal: float, dual: float) -> "Scaling":
         """The units in which a solver's own tolerances come to ours."""

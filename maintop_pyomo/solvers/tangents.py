@@ -43,8 +43,8 @@ def solve_by_tangents(
         point = answer.point[:columns]
         places = [squares.roots(point)]
         if form.integer.any():  # the best with these integers, whose tangents dispose of them
-            point = solve(form.with_integers_at(point)).point
-            assert point is not None
+            if (exact := solve(form.with_integers_at(point)).point) is not None:
+                point = exact
             places.append(squares.roots(point))
         if form.objective(point) >= best.objective:
             best = Answer("optimal", objective=form.objective(point), point=point)

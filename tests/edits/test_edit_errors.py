@@ -12,7 +12,7 @@ from maintop_pyomo.methods.solve import ONLY_FULL_STAFFS
 
 HEAD = "import pyomo.environ as pyo\n\ndef edit(block):\n    block.x = pyo.Var(bounds=(0, 1))\n"
 FAULTS = {
-    "block.reward = block.operating ** 2": "reward is not linear",
+    "block.reward = block.operating ** 2": "not concave either: it curves upward in p,",
     "block.c = pyo.Constraint(expr=block.x * block.operating <= 1)": "c is not linear",
     "block.c = pyo.Constraint(expr=abs(block.x) <= 1)": "c is not linear",
     "block.c = pyo.Constraint(expr=block.x < 1)": "strict inequality",
@@ -24,7 +24,6 @@ FAULTS = {
     "block.reward = 'profit'": "reward",
     "block.reward = None": "reward is not linear",
     "block.reward = block.operating >= 1": "reward",
-    "block.y = pyo.Var(within=pyo.Binary)": "y is an integer variable",
     "block.y = pyo.Var(bounds=(float('nan'), 1))": "bound that is not a number",
     "block.x.fix()": "fixed but has no finite value",
     "block.p.domain = pyo.Reals": "cannot be negative",
