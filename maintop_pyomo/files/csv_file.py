@@ -79,7 +79,8 @@ def _suspect_decimal_commas(grid: Grid, labels: Collection[str], widths: dict[in
     }
     texts = [cell.strip() for row in body for cell in row.cells.values()]
     has_decimal_commas = any(re.fullmatch(r"0,\d+|\d+,\d\d?", text) for text in texts)
-    widths_seen, where, doubts = {widths[row.number] for row in body}, grid.where, {}
+    widths_seen, where = {widths[row.number] for row in body}, grid.where
+    doubts: dict[int, str] = {}
     pointed = {c for _, cells in body for c, cell in cells.items() if _POINTED.fullmatch(cell)}
     for number, cells in body:
         for column in sorted(cells.keys() - names):

@@ -112,7 +112,13 @@ def dispersal(
         fleet = {"name": problem.name, "machines": problem.machines, "budget": problem.budget}
         fleet["one_base_budget"] = rows[0]["needed_budget"]
         return study_table(
-            rows, _COLUMNS, study="dispersal", **fleet, reduced=network.reduced, notes=notes
+            rows,
+            _COLUMNS,
+            study="dispersal",
+            **fleet,
+            has_sorties=problem.has_sorties,
+            reduced=network.reduced,
+            notes=notes,
         )
 
     try:

@@ -82,6 +82,7 @@ def frontier(
             {"budget": float, **POINT, "best": bool, "strategy_changes": bool},
             study="frontier",
             name=problem.name,
+            has_sorties=problem.has_sorties,
             machines=problem.machines,
             per_strategy=by_strategy,
             edited=edit is not None,

@@ -163,6 +163,7 @@ def least_budget(
         {"budget": float, **POINT},
         study="least_budget",
         name=problem.name,
+        has_sorties=problem.has_sorties,
         machines=problem.machines,
         target_sortie_rate=target,
         budget=best.cost,

@@ -95,6 +95,8 @@ def sweep(
             dict.fromkeys(vary) | _COLUMNS,
             study="sweep",
             name=problem.name,
+            machines=problem.machines,
+            has_sorties=problem.has_sorties or any(k.startswith("operation") for k in vary),
             keys=list(vary),
             edited=edit is not None,
             planned=len(grid),

@@ -94,6 +94,11 @@ class Problem(Keys):
         return tuple(sorted(groups)) or (Group(1, 1.0, usual),)
 
     @property
+    def has_sorties(self) -> bool:
+        """False if machines run until they fail. Their sortie rate only counts breakdowns."""
+        return any(group.rate for group in self.groups)
+
+    @property
     def units_per_day(self) -> float:
         return UNITS_PER_DAY[self.time_unit]
 

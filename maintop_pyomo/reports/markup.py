@@ -43,8 +43,8 @@ def markdown(view: View) -> str:
 
 
 def latex(view: View) -> str:
-    """A float for each table. The document needs the booktabs and adjustbox packages."""
-    lines = [r"% Needs \usepackage{booktabs,adjustbox}"]
+    """A float for each table. The document needs the booktabs and graphicx packages."""
+    lines = [r"% Needs \usepackage{booktabs,graphicx}"]
     lines += [f"% {text.translate(_LATEX)}" for text in (view.headline, *view.notes)]
     lines += [rf"\noindent\textbf{{{alarm.translate(_LATEX)}}}\par" for alarm in view.alarms]
     return "\n".join(lines + list(map(_latex_table, view.grids))) + "\n"
@@ -61,15 +61,14 @@ def _latex_table(grid: Grid) -> str:
             r"\begin{table}[htbp]",
             r"\centering",
             rf"\caption{{{grid.caption.translate(_LATEX)}}}",
-            r"\begin{adjustbox}{max width=\linewidth}",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{alignment}}}",
             r"\toprule",
             row(tuple(column.title for column in grid.columns)),
             r"\midrule",
             *(row(cells, marked) for marked, cells in grid.rows()),
             r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{adjustbox}",
+            r"\end{tabular}}",
             r"\end{table}",
         ]
     )

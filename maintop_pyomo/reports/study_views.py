@@ -5,7 +5,17 @@ from typing import Any
 import pandas as pd
 
 from .. import words
-from .view import Column, Grid, View, figures, missing, settings, structure_columns, text
+from .view import (
+    Column,
+    Grid,
+    View,
+    figures,
+    missing,
+    pace_column,
+    settings,
+    structure_columns,
+    text,
+)
 
 _STRATEGIES_SHOWN = 6
 
@@ -64,16 +74,26 @@ def frontier_view(table: pd.DataFrame) -> View:
     return View(headline, grids, notes)
 
 
+def events(table: pd.DataFrame) -> str:
+    """What the column sortie_rate counts."""
+    return "sorties" if table.attrs.get("has_sorties", True) else "runs"
+
+
+def pace(table: pd.DataFrame) -> str:
+    """Machines that run until they fail end their runs in proportion to their availability."""
+    return "sortie rate" if table.attrs.get("has_sorties", True) else "availability"
+
+
 def least_budget_view(table: pd.DataFrame) -> View:
     row, attrs = table.iloc[0], table.attrs
     columns, ceiling = (
         structure_columns(table, attrs.get("edited", False)),
         attrs["highest_sortie_rate"],
     )
-    notes = [] if ceiling is None else [f"No budget gives a sortie rate above {ceiling:.7g}."]
+    notes = [] if ceiling is None else [f"No budget gives a rate above {ceiling:.7g}."]
     return View(
-        f"The least budget for {attrs['target_sortie_rate']:g} sorties per machine per day is "
-        f"{words.money(row['budget'])}: employ {words.staff(row['staff'])}.",
+        f"The least budget for {attrs['target_sortie_rate']:g} {events(table)} per machine per day "
+        f"is {words.money(row['budget'])}: employ {words.staff(row['staff'])}.",
         [Grid("The cheapest structure that reaches the target", columns)],
         notes + attrs["notes"],
     )
@@ -93,11 +113,12 @@ def dispersal_view(table: pd.DataFrame) -> View:
         headline = f"At {last['bases']} bases, the same total budget " + (
             "cannot staff them all."
             if missing(last["loss"])
-            else f"{'loses' if last['loss'] >= 0 else 'gains'} {abs(last['loss']):.1%} in sorties."
+            else f"{'loses' if last['loss'] >= 0 else 'gains'} {abs(last['loss']):.1%} "
+            f"of the {pace(table)}."
         )
         if not missing(last["needed_budget"]):
             headline += (
-                f" Keeping the sortie rate takes {words.money(last['needed_budget'])}, "
+                f" Keeping the {pace(table)} takes {words.money(last['needed_budget'])}, "
                 f"against {words.money(table.attrs['one_base_budget'])} at one base."
             )
     bases = text("Bases x machines", table["layout"], layout_in_words)
@@ -106,7 +127,7 @@ def dispersal_view(table: pd.DataFrame) -> View:
         text("Staff at each base", table["staff"], staffs_in_words),
         figures("Total cost", table["cost"], words.money),
         figures("Operating", table["operating"], ".6f"),
-        figures("Sortie rate", table["sortie_rate"], "#.5g"),
+        pace_column(table),
         figures("Loss", table["loss"], "z.1%"),
     ]
     equal_rate = [
@@ -117,7 +138,7 @@ def dispersal_view(table: pd.DataFrame) -> View:
     ]
     grids = [
         Grid(f"At a total budget of {words.money(table.attrs['budget'])}", equal_budget),
-        Grid("At the sortie rate of one base, or better", equal_rate),
+        Grid(f"At the {pace(table)} of one base, or better", equal_rate),
     ]
     return View(headline, grids, table.attrs["notes"])
 
@@ -194,6 +215,8 @@ def resumed(attrs: dict[Any, Any], noun: str) -> list[str]:
 
 def simulation_view(table: pd.DataFrame) -> View:
     attrs, model = table.attrs, table["model"].get("operating")
+    if not attrs.get("has_sorties", True):
+        table = table.rename(index={"sortie_rate": "runs per machine per day"})
     columns = [
         text("Measure", table.index),
         figures("Simulated", table["estimate"], ".4f"),

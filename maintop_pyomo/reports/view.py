@@ -55,8 +55,16 @@ def structure_columns(table: pd.DataFrame, edited: bool = False) -> list[Column]
         figures("Cost", table["cost"], words.money),
         *([figures("Objective", table["objective"], ".7g")] if edited else []),
         figures("Operating", table["operating"], ".6f"),
-        figures("Sortie rate", table["sortie_rate"], "#.5g"),
+        pace_column(table),
     ]
+
+
+def pace_column(table: pd.DataFrame) -> Column:
+    """The sortie rate or, for machines that run until they fail, the availability."""
+    if table.attrs.get("has_sorties", True):
+        return figures("Sortie rate", table["sortie_rate"], "#.5g")
+    machines = table.get("machines", table.attrs["machines"])
+    return figures("Availability", table["operating"] / machines, ".2%")
 
 
 def settings(values: Mapping[str, Any]) -> str:

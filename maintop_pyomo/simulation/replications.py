@@ -124,6 +124,7 @@ def _table(subject: Subject, runs: list[Replication], settings: dict[str, Any]) 
     table.index.name = "measure"
     fallback_share = float(estimate["fallback"])
     table.attrs = {
+        "has_sorties": subject.problem.has_sorties,
         "study": "simulation",
         "name": subject.problem.name,
         "machines": subject.problem.machines,

@@ -3,6 +3,8 @@
 import csv
 import json
 import re
+import shutil
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -11,6 +13,8 @@ from markdown_it import MarkdownIt
 
 import maintop_pyomo as mt
 from maintop_pyomo.reports import terminal
+from maintop_pyomo.reports.markup import markdown
+from maintop_pyomo.reports.solve_views import result_view
 from maintop_pyomo.reports.studies import study_view
 
 
@@ -45,11 +49,6 @@ def test_names_stay_text(study, hostile, tmp_path, capsys, monkeypatch):
     assert "<script>" not in html and "<em>" not in html and "<td" in html
     assert "[red]&lt;script&gt;alert(1)&lt;/script&gt; $x^{$ &amp; 5%_|" in html
 
-    body = re.sub(r"(?m)^%.*|\\[&%$#_{}]", "", written["tex"])
-    assert not set(body) & set("%$#_^<>|") and body.count("{") == body.count("}")
-    for columns, rest in re.findall(r"\\begin{tabular}{(\w+)}(.*?)\\end", body, re.DOTALL):
-        assert {line.count("&") + 1 for line in rest.splitlines() if "&" in line} == {len(columns)}
-
     monkeypatch.setenv("COLUMNS", "400")
     terminal.show(study_view(table))
     assert HOSTILE in capsys.readouterr().out
@@ -58,6 +57,34 @@ def test_names_stay_text(study, hostile, tmp_path, capsys, monkeypatch):
     figure = mt.plot(table, tmp_path / "figure.png")
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
     assert all(ax.get_xlabel() and ax.get_ylabel() and ax.has_data() for ax in figure.axes)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_latex_of_every_study_compiles_and_fits_the_page(hostile, tmp_path):
+    tables = {name: study(hostile) for name, study in STUDIES.items()}
+    tables["bench"] = mt.bench(hostile, methods=["sequential"], repeats=1)
+    for name, table in tables.items():
+        mt.write_table(table, tmp_path / f"{name}.tex")
+    packages = (tmp_path / "bench.tex").read_text().partition("\n")[0].removeprefix("% Needs ")
+    body = "".join(rf"\input{{{name}}}\clearpage" for name in tables)
+    (tmp_path / "all.tex").write_text(
+        rf"\documentclass{{article}}{packages}\begin{{document}}{body}\end{{document}}"
+    )
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    assert int(re.search(r"Output written on all.pdf \((\d+) pages", log)[1]) >= len(tables)
+    assert "Overfull" not in log
+
+
+@pytest.mark.parametrize("study", ["solve", *sorted(STUDIES.keys() - {"trace"})])
+def test_machines_that_run_until_they_fail_fly_no_sorties(study):
+    farm = mt.example("wind_farm").with_values(machines=4)
+    if study == "solve":
+        view = result_view(mt.solve(farm, "sequential"))
+    else:
+        small = {"least_budget": lambda problem: mt.least_budget(problem, 1e-4)}
+        view = study_view((STUDIES | small)[study](farm))
+    assert "sortie" not in markdown(view).lower()
 
 
 def test_the_frontier_plot_shows_the_table():

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from ... import words
 from ...results.result import Result
 from ...results.study_tables import REDUCED
-from ..study_views import best_rows, layout_in_words, rates_by_weight, strategy_names
+from ..study_views import best_rows, events, layout_in_words, pace, rates_by_weight, strategy_names
 from ..view import settings
 from . import style
 from .style import BLUE, GREEN, GREY, MONEY, OPERATING, RED, SORTIES, short
@@ -92,7 +92,8 @@ def frontier(table: pd.DataFrame) -> Figure:
 
 def least_budget(table: pd.DataFrame) -> Figure:
     attrs, row = table.attrs, table.iloc[0]
-    figure, ax = style.axes(_study_title(table, "the least budget"), f"Cost, {MONEY}", SORTIES)
+    pace_label = f"{events(table).capitalize()} per machine per day"
+    figure, ax = style.axes(_study_title(table, "the least budget"), f"Cost, {MONEY}", pace_label)
     ax.axhline(attrs["target_sortie_rate"], color="black", linestyle="--", lw=1, label="target")
     if attrs["highest_sortie_rate"] is not None:
         ax.axhline(attrs["highest_sortie_rate"], color=GREEN, linestyle=":", label="at any budget")
@@ -109,9 +110,10 @@ def dispersal(table: pd.DataFrame) -> Figure:
     figure = style.canvas(4)
     figure.suptitle(_study_title(table, "the cost of dispersal"), fontsize=11)
     names = [layout_in_words(layout).replace(" and ", "\n") for layout in table["layout"]]
+    shown = ("sortie_rate", SORTIES) if events(table) == "sorties" else ("operating", OPERATING)
     panels = (
-        ("At equal total budget", "sortie_rate", SORTIES, BLUE, "{:#.4g}".format),
-        ("At equal sortie rate", "needed_budget", f"Total budget,\n{MONEY}", RED, words.money),
+        ("At equal total budget", *shown, BLUE, "{:#.4g}".format),
+        (f"At equal {pace(table)}", "needed_budget", f"Total budget,\n{MONEY}", RED, words.money),
     )
     for ax, (title, column, label, colour, write) in zip(
         figure.subplots(1, 2), panels, strict=True
