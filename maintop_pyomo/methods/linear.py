@@ -1,5 +1,7 @@
 """What the three LP methods share: compiling, solving and recording an answer."""
 
+import re
+from collections.abc import Callable
 from functools import partial
 from types import EllipsisType
 
@@ -7,6 +9,7 @@ import pyomo.environ as pyo
 
 from .. import words
 from ..blocks.bounding import structure_model
+from ..edits.bans import Bans
 from ..edits.building import building
 from ..edits.edit import Edit
 from ..errors import MaintopError, Unproven
@@ -82,7 +85,7 @@ class Linear:
     def is_feasible(self, answer: Answer, program: Program) -> bool:
         """The verdict on the LP of one structure. Raises if its reward is unbounded."""
         if answer.status == "unbounded":
-            raise self._unbounded(program)
+            raise self.unbounded(program)
         return answer.status != "infeasible"
 
     def own_program(self, structure: Structure) -> Program:
@@ -115,21 +118,19 @@ class Linear:
                 self.solver.accuracy,
             )
 
-    def explain_infeasibility(self) -> str:
+    def explain_infeasibility(self, find: Callable[[Structure], list[str]] | None = None) -> str:
+        """``find`` names the conflict in one structure, if that is not to be done by its LP."""
         assert self.edit is not None
         structures = self.sets.candidates
         staffs: dict[tuple[str, ...], list[str]] = {}
         for structure in structures[:_EXPLAINED_STRUCTURES]:
-            names = tuple(conflict(self.own_program(structure), self.watch))
+            names = tuple((find or self._conflict)(structure))
             staffs.setdefault(names, []).append(words.staff(structure.staff))
         lines = [
             "no structure is feasible under the edit. These cannot hold with the balance equations:"
         ]
         for names, own in staffs.items():
-            shown = [
-                f"{name} ({self.edit.where(name.removeprefix('the bounds on '))})"
-                for name in names[:_NAMES_SHOWN]
-            ]
+            shown = [f"{name} ({self._place(name)})" for name in names[:_NAMES_SHOWN]]
             shown += [f"and {len(names) - len(shown)} more"] if len(names) > len(shown) else []
             others = f" and {words.counted(len(own) - 1, 'other structure')}" if own[1:] else ""
             lines.append(f"  with {own[0]}{others}: {', '.join(shown)}")
@@ -139,7 +140,20 @@ class Linear:
             lines.append("Idling decisions, or all affordable structures, may admit a solution.")
         return "\n".join(lines)
 
-    def _unbounded(self, program: Program) -> MaintopError:
+    def _conflict(self, structure: Structure) -> list[str]:
+        program = self.own_program(structure)
+        names = conflict(program, self.watch)
+        if isinstance(program.model.forbid, Bans) and program.model.forbid:
+            names = ["forbid" if re.match(r"the bounds on p\b", name) else name for name in names]
+        return list(dict.fromkeys(names))
+
+    def _place(self, name: str) -> str:
+        assert self.edit is not None
+        if name == "forbid":
+            return self.edit.where(call=name)
+        return self.edit.where(name.removeprefix("the bounds on "))
+
+    def unbounded(self, program: Program) -> MaintopError:
         assert self.edit is not None
         loose = (program.variables[n].parent_component().name for n in program.unbounded_columns)
         return self.edit.fault(

@@ -7,17 +7,24 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..watch import Watch
+from .form import Form
 from .highs import solver
 from .program import Program
 
 _MOST_ROWS_TRIED_SINGLY = 60
 
 
-def conflict(program: Program, watch: Watch) -> list[str]:
+def conflict(
+    program: Program,
+    watch: Watch,
+    holds: Callable[[Form], bool] | None = None,
+    given: pyo.Block | None = None,
+) -> list[str]:
     """Constraints and bounds that cannot hold together with the balance equations.
 
     Each is dropped in turn, and stays out if the rest are still infeasible: first whole components,
     then their members. So without any one of those named, the others could hold.
+    ``holds`` judges a trial in the solver's place, and nothing on the block ``given`` is dropped.
     """
     limits = {name: getattr(program, name).copy() for name in ("row_lower", "row_upper")}
     trial = program.without_reward().bare(**limits).snapshot()
@@ -33,10 +40,13 @@ def conflict(program: Program, watch: Watch) -> list[str]:
         trial.lower[columns] = (usual_lower if dropped else program.lower)[columns]
         trial.upper[columns] = np.inf if dropped else program.upper[columns]
 
+    def has_a_point(trial: Form) -> bool:
+        session.load(trial)
+        return session.solve().status != "infeasible"
+
     def is_needed(drop: Callable[[bool], None]) -> bool:
         drop(True)
-        session.load(trial)
-        if needed := session.solve().status != "infeasible":
+        if needed := (holds or has_a_point)(trial):
             drop(False)
         return needed
 
@@ -56,7 +66,7 @@ def conflict(program: Program, watch: Watch) -> list[str]:
         (bounds, drop_bounds, program.variables, "the bounds on "),
     ):
         for component, places in groups.items():
-            if not is_needed(partial(drop, places)):
+            if component.parent_block() is given or not is_needed(partial(drop, places)):
                 continue
             if len(places) == 1 or len(places) > _MOST_ROWS_TRIED_SINGLY:
                 named.append(prefix + (members[places[0]] if len(places) == 1 else component).name)

@@ -1,0 +1,92 @@
+"""The master problem of column generation, which mixes the policies of one structure."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
+
+from ..edits.building import building
+from ..edits.edit import Edit
+from ..edits.listless import ListlessModel, Probabilities
+from ..generators.means import Means
+from ..generators.sets import Sets
+from .measures import add_measures, add_reward
+from .sums import total, weighted
+
+
+@building()
+def master_model(sets: Sets, means: Means, edit: Edit | None) -> pyo.ConcreteModel:
+    """The named measures, written in ``mean[q]``, and then the user's edit.
+
+    ``mean[q]`` is the long-run mean of a quantity q, such as n_0. Only those that the reward or a
+    constraint uses are kept. The master's own components are on the block ``_mix``.
+    """
+    model = ListlessModel(name="master")
+    model._mix = mix = pyo.Block()
+    mix.mean = pyo.Var(pyo.NonNegativeIntegers, dense=False)
+    model.states = pyo.RangeSet(sets.network.states)
+    model.mass = pyo.Expression(expr=weighted(mix.mean, means.mass))
+    add_reward(model, mix.mean, means)
+    add_measures(model, mix.mean, means, sets)
+    model.probability = Probabilities(
+        model.states, lambda i: weighted(mix.mean, means.probability(i))
+    )
+    bans = model.forbid
+    if edit:
+        edit.apply(model)
+        for variable in model.component_data_objects(pyo.Var):
+            if not (variable.is_continuous() or variable.fixed):
+                raise edit.fault(
+                    variable.name,
+                    f"{variable.name} is an integer variable, and column generation needs duals; "
+                    "the sequential and separate methods take this edit",
+                )
+    mix.bans = bans
+
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    used = {id(v) for part in (model.reward, *rows) for v in identify_variables(part.expr)}
+    for q in [q for q, mean in mix.mean.items() if id(mean) not in used]:
+        del mix.mean[q]
+    mix.quantities = pyo.Set(initialize=sorted(mix.mean))
+    mix.weight = pyo.Var(pyo.NonNegativeIntegers, dense=False, within=pyo.NonNegativeReals)
+    mix.over = pyo.Var(mix.quantities, within=pyo.NonNegativeReals)
+    mix.under = pyo.Var(mix.quantities, within=pyo.NonNegativeReals)
+    return model
+
+
+@building()
+def mix_policies(
+    model: pyo.ConcreteModel,
+    value: Mapping[int, np.ndarray],
+    penalty: float,
+    rewarded: bool = True,
+) -> None:
+    """Complete the master over the policies c, under which quantity q has the mean value[c][q]::
+
+        maximise    reward - penalty * sum over q of (over[q] + under[q])                 objective
+        subject to  mean[q] == sum over c of value[c][q] weight[c] + over[q] - under[q]   link
+                    sum over c of weight[c] == 1                                    normalisation
+
+    The dual of ``link[q]`` is the price of q. ``over`` and ``under`` keep the master feasible while
+    it has few policies, and its prices within the penalty. They are 0 in the end.
+    """
+    mix = model._mix
+    for c in set(mix.weight) - set(value):
+        del mix.weight[c]
+    weights = [mix.weight[c] for c in value]
+    by_quantity = dict(zip(mix.quantities, np.array(list(value.values())).T.tolist(), strict=True))
+    mix.del_component("link")
+
+    @mix.Constraint(mix.quantities)
+    def link(mix: pyo.Block, q: int) -> pyo.Constraint:
+        mixed = weighted(weights, (list(range(len(weights))), by_quantity[q]))
+        return mix.mean[q] - mixed - mix.over[q] + mix.under[q] == 0
+
+    paid = penalty * total([*mix.over.values(), *mix.under.values()])
+    model.del_component("normalisation")
+    model.del_component("objective")
+    model.normalisation = pyo.Constraint(expr=total(weights) == 1)
+    model.objective = pyo.Objective(
+        expr=(model.reward if rewarded else 0) - paid, sense=pyo.maximize
+    )

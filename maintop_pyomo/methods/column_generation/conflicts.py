@@ -1,0 +1,41 @@
+"""Which parts of an edit no policy can satisfy together."""
+
+from collections.abc import Callable
+from functools import partial
+
+from ...errors import Unproven
+from ...generators.structures import Structure
+from ...solvers.conflicts import conflict
+from ...solvers.form import Form
+from ..linear import Linear
+from .generation import Generation, Infeasible
+from .master import Master
+from .pricing import Pricing, pricing_for
+
+
+def conflict_finder(linear: Linear) -> Callable[[Structure], list[str]]:
+    return partial(_conflict, linear, pricing_for(linear.run))
+
+
+def _conflict(linear: Linear, pricing: Pricing, structure: Structure) -> list[str]:
+    """As for an LP, with a search for policies in the place of each trial solve."""
+    master = Master(linear, structure)
+    program, _ = master.unlinked()
+
+    def holds(trial: Form) -> bool:
+        master.overrule(program, trial)
+        try:
+            generation.least_slack()
+        except Infeasible:
+            return False
+        except Unproven:
+            pass
+        return True
+
+    pricing.employ(master, banning=False)
+    generation, named = Generation(linear.run, master, pricing, counted=False), []
+    if master.bans and holds(program):
+        pricing.employ(master)
+        generation, named = Generation(linear.run, master, pricing, counted=False), ["forbid"]
+    found = conflict(program, linear.watch, holds, master.model._mix)
+    return named + [name for name in found if not (named and name == "balance")]

@@ -1,0 +1,156 @@
+"""The live master LP of one structure."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...blocks.master import master_model, mix_policies
+from ...generators.means import Means
+from ...generators.structures import Structure
+from ...solvers.form import Form
+from ...solvers.program import Program
+from ...solvers.session import Answer, Basis, Session
+from ..linear import Linear
+from ..prices import prices
+
+Hint = Mapping[Hashable, float]
+"""The means under some policy of another structure, by the names of the quantities."""
+
+
+class Mix(NamedTuple):
+    """The master's optimum over some policies."""
+
+    program: Program
+    answer: Answer
+    weights: dict[int, float]
+    """Of the policies in use."""
+    means: np.ndarray
+    slack: float
+    """How far the means lie from those that the policies give."""
+    paid: float
+    """The penalty for that."""
+    prices: np.ndarray
+    rest: float
+    """At these prices, the optimum is at most this plus the most that any policy earns."""
+    earned: float
+    """The most that one of these policies earns."""
+    stake: float
+
+
+class Master:
+    def __init__(self, linear: Linear, structure: Structure) -> None:
+        self._linear, self.structure = linear, structure
+        self.means = Means(linear.sets, structure)
+        self.model = master_model(linear.sets, self.means, linear.edit)
+        self._mix, self.bans = self.model._mix, self.model._mix.bans
+        self.quantities = [self.means.quantities[q] for q in self._mix.quantities]
+        self._variables = [self._mix.mean[q] for q in self._mix.quantities]
+        for variable, quantity in zip(self._variables, self.quantities, strict=True):
+            values = (
+                (0, self.means.problem.machines) if quantity.of == "crew" else quantity.values()
+            )
+            variable.bounds = float(np.min(values)), float(np.max(values))
+        self._session: Session | None = None
+        self._overruled: tuple[Program, Form] | None = None
+
+    def guesses(self, hints: Iterable[Hint]) -> dict[int, np.ndarray]:
+        """Points to stand in for policies. The prices that they lead to give true bounds too."""
+        own = list(zip(self.quantities, self._variables, strict=True))
+        return {
+            c: np.array([hint.get(q.name, sum(mean.bounds) / 2) for q, mean in own])
+            for c, hint in enumerate(hints)
+        }
+
+    def unlinked(self) -> tuple[Program, Answer]:
+        """The optimum if each mean could lie anywhere in its range."""
+        return self._solved(self.guesses([{}]), 0, True)
+
+    def first_penalty(self, program: Program, point: np.ndarray) -> float:
+        """Enough that the reward alone cannot gain from slack."""
+        slopes = np.abs(program.linearised(point).reward)
+        return 2 * float(
+            slopes[program.columns(self._variables)].max(initial=0) or slopes.max() or 1
+        )
+
+    def solve(
+        self, values: Mapping[int, np.ndarray], penalty: float, rewarded: bool = True
+    ) -> Mix | None:
+        """The best mix of policies with these means. None if no means at all satisfy the edit."""
+        program, answer = self._solved(values, penalty, rewarded)
+        if answer.point is None or answer.duals is None:
+            return None
+        mix, point = self._mix, answer.point
+        weights = point[program.columns(mix.weight[c] for c in values)]
+        weights = np.maximum(weights, 0) / np.maximum(weights, 0).sum()
+        slack = point[program.columns([*mix.over.values(), *mix.under.values()])].sum()
+        rows = {id(row): n for n, row in enumerate(program.constraints)}
+        priced = answer.duals[[rows[id(row)] for row in mix.link.values()]]
+        earned = max(float(priced @ own) for own in values.values())
+        return Mix(
+            program,
+            answer,
+            {c: weight for c, weight in zip(values, weights.tolist(), strict=True) if weight},
+            point[program.columns(self._variables)],
+            float(slack),
+            float(slack * penalty),
+            priced,
+            answer.bound - earned,
+            earned,
+            program.stake(point),
+        )
+
+    def tables(self, mix: Mix) -> dict[str, pd.DataFrame]:
+        """The duals and reduced costs of what the edit added, as an LP method names them."""
+        answer = mix.answer
+        assert answer.point is not None and answer.duals is not None
+        program = mix.program.linearised(answer.point)
+        duals, reduced = prices(self.model, program, answer, program.probabilities)
+        # A mean at the end of its range can take a part of this price.
+        held = program.reduced_costs(answer.duals)
+        duals.loc[("normalisation", ""), "dual"] += (
+            held[program.columns(self._variables)] @ mix.means
+        )
+        return {
+            name: table[[not own.startswith("_mix.") for own, _ in table.index]]
+            for name, table in (("duals", duals), ("reduced_costs", reduced))
+        }
+
+    def overrule(self, program: Program, trial: Form) -> None:
+        """Go on with the limits of ``trial``, in which some of the edit's may have been lifted."""
+        self._overruled = program, trial
+        self.rest()
+
+    def rest(self) -> None:
+        """Free the solver."""
+        self._session = None
+
+    def _solved(
+        self, values: Mapping[int, np.ndarray], penalty: float, rewarded: bool
+    ) -> tuple[Program, Answer]:
+        with self._linear.watch.phase("build"):
+            mix_policies(self.model, values, penalty, rewarded)
+            program = self._linear.compile(self.model)
+        if self._overruled is not None:
+            first, trial = self._overruled
+            program.row_lower[:], program.row_upper[:] = trial.row_lower, trial.row_upper
+            own = [v for v in first.variables if v.parent_block() is not self._mix]
+            there, here = first.columns(own), program.columns(own)
+            program.lower[here], program.upper[here] = trial.lower[there], trial.upper[there]
+        if self._session is None:
+            self._session = self._linear.solver.open(program, self._linear.watch)
+        else:
+            before, basis = self._session.program, self._session.basis()
+            self._session.load(program)
+            self._session.start_from(basis and _carried(basis, before, program), primal=True)
+        answer = self._session.solve()
+        if answer.status != "optimal":
+            self.rest()
+        return program, answer
+
+
+def _carried(basis: Basis, before: Program, after: Program) -> Basis:
+    """The rows stay as they are, while policies come and go."""
+    basic: set[Any] = {id(before.variables[n]) for n in np.flatnonzero(basis.columns)}
+    return Basis(np.array([id(variable) in basic for variable in after.variables]), basis.rows)

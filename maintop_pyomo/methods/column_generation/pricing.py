@@ -1,0 +1,216 @@
+"""Finding the policy that earns most at given prices, and mixing such policies into one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from ...errors import SolverError
+from ...generators.facts import StateFacts
+from ...markov.evaluation import chain_of, class_labels
+from ...markov.mixing import blend, imbalance, overlapping
+from ...markov.multichain import best_policies
+from ...markov.policy import Codebook
+from ...results.solution import Solution
+from ..readout import checked_solution, remarks
+from ..run import Run
+from .master import Master
+
+_BALANCED = 1e-8
+_FINEST = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A policy that chooses nothing at random, in one of its closed classes."""
+
+    means: np.ndarray
+    operating: float
+    sortie_rate: float
+    policy: Any
+    probabilities: np.ndarray
+    classes: int = 1
+
+    @property
+    def nbytes(self) -> int:
+        return self.probabilities.nbytes + getattr(self.policy, "codes", self.policy).nbytes
+
+
+class Pricing(ABC):
+    """Serves one structure at a time."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._sets, self._facts = run, run.sets, StateFacts.of(run.sets)
+
+    @abstractmethod
+    def employ(self, master: Master, banning: bool = True) -> None: ...
+
+    def best(
+        self, prices: np.ndarray | None, tolerance: float, cutoff: float = -inf
+    ) -> tuple[float, Column | None]:
+        """The most that any policy can earn, and one that earns nearly that unless cut off.
+
+        Where nothing has a price, it is a policy that keeps many machines operating.
+        """
+        if prices is None or not (unit := float(np.abs(prices).max(initial=0))):
+            if prices is not None and cutoff >= 0:
+                return 0.0, None
+            upper, column = self._best(None, 1e-4, -inf)
+            return (upper if upper == -inf else inf if prices is None else 0.0), column
+        upper, column = self._best(prices / unit, max(tolerance / unit, _FINEST), cutoff / unit)
+        return upper * unit, column
+
+    @abstractmethod
+    def solution(
+        self, master: Master, columns: Sequence[Column], weights: Sequence[float]
+    ) -> tuple[Solution, np.ndarray]:
+        """The one policy that amounts to this mix, and the means worked out afresh from it."""
+
+    @abstractmethod
+    def _best(
+        self, prices: np.ndarray | None, tolerance: float, cutoff: float
+    ) -> tuple[float, Column | None]: ...
+
+
+def pricing_for(run: Run) -> Pricing:
+    return _Listed(run) if run.sets.listed else _Compiled(run)
+
+
+class _Compiled(Pricing):
+    """By the kernels, which list no decisions."""
+
+    def __init__(self, run: Run) -> None:
+        from ...markov.pricing import Pricer
+
+        super().__init__(run)
+        with run.watch.phase("build"):
+            self._pricer = Pricer(run.sets.space, run.watch)
+
+    def employ(self, master: Master, banning: bool = True) -> None:
+        self._book = book = Codebook(self._sets.network, master.structure.staff)
+        self._values = [(quantity.of, quantity.values()) for quantity in master.quantities]
+        kinds = [master.means.crews.index(crew) for crew in book.crews]
+        everywhere, by_task = None, {}
+        for ban in master.bans if banning else ():
+            if ban.states is None:
+                everywhere = ban.jobs[:, kinds] | (everywhere if everywhere is not None else False)
+            else:
+                for task in set(book.network.jobs.task[ban.jobs.any(axis=1)].tolist()):
+                    by_task[task] = ban.states | by_task.get(task, False)
+        self._pricer.employ(book, self._sets.idling, everywhere, by_task or None)
+
+    def _best(
+        self, prices: np.ndarray | None, tolerance: float, cutoff: float
+    ) -> tuple[float, Column | None]:
+        space, book = self._sets.space, self._book
+        earned = {"state": np.zeros(space.size), "crew": np.zeros(len(book.crews))}
+        if prices is None:
+            earned["state"] = self._facts.operating
+        else:
+            for price, (of, values) in zip(prices, self._values, strict=True):
+                if price:
+                    earned[of] += price * values
+        by_job = np.tile(earned["crew"], (len(book.network.jobs.task), 1))
+        found = self._pricer.best(
+            earned["state"], by_job if by_job.any() else None, tolerance, cutoff
+        )
+        if found.probabilities is None or found.crews is None:
+            return found.upper, None
+        p, by_band = found.probabilities, space.by_band(found.probabilities)
+        return found.upper, Column(
+            _means(self._values, p, found.crews.sum(axis=0)),
+            float(by_band @ space.bands.operating),
+            float(by_band @ space.sortie_rates),
+            found.policy,
+            p,
+            found.classes,
+        )
+
+    def solution(
+        self, master: Master, columns: Sequence[Column], weights: Sequence[float]
+    ) -> tuple[Solution, np.ndarray]:
+        shares = [weight * c.probabilities for c, weight in zip(columns, weights, strict=True)]
+        policies, classes = [column.policy for column in columns], columns[0].classes
+        probabilities, weighted = np.sum(shares, axis=0), overlapping(shares)
+        if classes > 1:
+            self.employ(master)
+            policies[0] = self._pricer.leading_to(policies[0], np.flatnonzero(probabilities))
+        solution = Solution(blend(policies, shares), probabilities)
+        if classes > 1:
+            classes = class_labels(chain_of(solution.policy, self._run.watch).rates())[1]
+        error = imbalance(solution.policy, solution.probabilities, self._run.watch)
+        if not error <= _BALANCED:
+            raise SolverError(f"the flows of the mixed policy are out of balance by {error:.1e}")
+        self._run.notes += remarks(solution.policy, weighted, classes)
+        values = [(quantity.of, quantity.values()) for quantity in master.quantities]
+        crews = solution.policy.crews_at_work(probabilities).sum(axis=0)
+        return solution, _means(values, probabilities, crews)
+
+
+def _means(values: list[tuple[Any, np.ndarray]], p: np.ndarray, crews: np.ndarray) -> np.ndarray:
+    # einsum keeps clear of BLAS, whose threads would spin against those of the kernels.
+    return np.array([np.einsum("n,n", own, crews if of == "crew" else p) for of, own in values])
+
+
+class _Listed(Pricing):
+    """Over the decisions of changed tables. A policy is a column of the bounding LP per state."""
+
+    def employ(self, master: Master, banning: bool = True) -> None:
+        choices = self._sets.choices
+        self._terms = terms = self._sets.terms(master.structure)
+        self._values, self._allowed = self._by_decision(master), choices.allows(master.structure)
+        self._start: np.ndarray | None = None
+        # Without cross-training the LP's kinds of crew are not the master's, which are by task.
+        kinds = [master.means.crews.index(c) if c in master.means.crews else 0 for c in terms.crews]
+        for ban in master.bans if banning else ():
+            broken = ban._replace(jobs=ban.jobs[:, kinds]).broken_by(terms)
+            self._allowed[terms.columns[broken]] = False
+
+    def _by_decision(self, master: Master) -> np.ndarray:
+        choices, formed = self._sets.choices, master.means.formed
+        terms = self._sets.terms(master.structure)
+        position, _, kind, count = terms.entries
+        place = np.array([formed.index(crew) if crew in formed else 0 for crew in terms.crews])
+        table = np.zeros((len(master.quantities), len(choices)))
+        for row, quantity in zip(table, master.quantities, strict=True):
+            values = quantity.values()
+            if quantity.of == "crew":
+                np.add.at(row, terms.columns[position], count * values[place[kind]])
+            else:
+                row[:] = values[choices.state] if quantity.of == "state" else values
+        return table
+
+    def _best(
+        self, prices: np.ndarray | None, tolerance: float, cutoff: float
+    ) -> tuple[float, Column | None]:
+        choices, found = self._sets.choices, None
+        reward = choices.operating[choices.state] if prices is None else prices @ self._values
+        for found in best_policies(choices, self._allowed, reward, self._start):
+            if found.upper <= cutoff:
+                return found.upper, None
+            if found.upper - found.lower <= tolerance:
+                break
+        if found is None:
+            return -inf, None
+        p, self._start = found.probabilities(), found.policy
+        # Where every decision is forbidden the state is never reached, and any will do.
+        policy = np.where(found.policy < 0, choices.greedy(self._terms.columns), found.policy)
+        operating, sortie_rate = p @ choices.operating, p @ choices.sortie_rates[policy]
+        return found.upper, Column(self._values[:, policy] @ p, operating, sortie_rate, policy, p)
+
+    def solution(
+        self, master: Master, columns: Sequence[Column], weights: Sequence[float]
+    ) -> tuple[Solution, np.ndarray]:
+        choices, terms = self._sets.choices, self._sets.terms(master.structure)
+        p = np.zeros(len(choices))
+        for column, weight in zip(columns, weights, strict=True):
+            p[column.policy] += weight * column.probabilities
+        in_state = np.bincount(choices.state, p)
+        p[columns[0].policy[in_state == 0]] = 1
+        chance = (p / np.bincount(choices.state, p)[choices.state])[terms.columns]
+        solution = checked_solution(self._run, terms, chance, in_state)
+        p = solution.probabilities[terms.state] * chance
+        return solution, self._by_decision(master)[:, terms.columns] @ p

@@ -1,0 +1,152 @@
+"""The search over structures, the most promising first."""
+
+import heapq
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import words
+from ...errors import InputError, SolverError, Unproven
+from ...generators.structures import Structure
+from ...results.solution import Solution
+from .. import sequential
+from ..linear import Linear
+from ..run import Run
+from .generation import Generation, Infeasible
+from .master import Hint, Master, Mix
+from .pricing import Column, Pricing, pricing_for
+
+_MASTERS_KEPT = 500
+_ACCURACY = 1e-7
+
+
+class _Waiting(NamedTuple):
+    """In the order in which to go on. ``penalty`` is None if the edit's variables are unbounded."""
+
+    negated_bound: float
+    unseen: bool
+    negated_cost: float
+    number: int
+    structure: Structure
+    penalty: float | None
+
+
+def search(run: Run) -> None:
+    _Search(run).search()
+
+
+class _Search:
+    """Every structure gets one round, whose bound ranks it. Then the best is solved, and so on."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._ledger, self._linear = run, run.ledger, Linear(run)
+        self._master = lru_cache(_MASTERS_KEPT)(partial(Master, self._linear))
+        self._hints: list[Hint] = []
+        self._has_optimum = False
+
+    def search(self) -> None:
+        run = self._run
+        with run.watch.phase("generate"):
+            run.watch.say(f"listing {words.counted(run.sets.network.states, 'state')}")
+            run.sets.space  # noqa: B018 (built now, to be timed as generation)
+        with run.watch.phase("build"):  # first, so that a fault in the edit is reported at once
+            try:
+                queue = sorted(filter(None, map(self._admit, run.sets.candidates)))
+            except InputError as error:
+                if run.options.method != "auto":
+                    raise
+                return _leave_to_sequential(run, error)
+        if queue:
+            pricing = pricing_for(run)
+        with run.watch.phase("solve"):
+            while queue:
+                waiting = heapq.heappop(queue)
+                structure, ranking = (
+                    waiting.structure,
+                    bool(queue) and self._ledger.mode != "insight",
+                )
+                try:
+                    if not self._ledger.discard(structure) and self._work(
+                        waiting, pricing, ranking
+                    ):
+                        bound = self._ledger.outcome(structure).upper_bound or 0
+                        heapq.heappush(queue, waiting._replace(negated_bound=-bound, unseen=False))
+                except Infeasible:
+                    self._ledger.rule_out(structure)
+                except Unproven as error:
+                    if not self._ledger.discard(structure):
+                        run.notes.append(f"{words.staff(structure.staff)} is unfinished: {error}.")
+                run.mark(structure)
+        return None
+
+    def _admit(self, structure: Structure) -> _Waiting | None:
+        """Run the edit, and see what it allows of any policy at all."""
+        master = self._master(structure)
+        program, answer = master.unlinked()
+        master.rest()
+        if answer.status == "infeasible":
+            self._ledger.rule_out(structure)
+            return None
+        self._ledger.tighten(structure, answer.bound)
+        penalty = None if answer.point is None else master.first_penalty(program, answer.point)
+        return _Waiting(-answer.bound, True, -structure.cost, structure.number, structure, penalty)
+
+    def _work(self, waiting: _Waiting, pricing: Pricing, ranking: bool) -> bool:
+        """Solve a structure, or only rank it. True if it is to be taken up again."""
+        structure, master = waiting.structure, self._master(waiting.structure)
+        self._run.announce(structure)
+        self._run.mark(structure)
+        pricing.employ(master)
+        generation = Generation(self._run, master, pricing)
+        try:
+            if waiting.penalty is None:
+                generation.least_slack()
+                raise self._linear.unbounded(master.unlinked()[0])
+            generation.begin(self._hints, waiting.penalty)
+            if self._ledger.discard(structure):
+                return False
+            if not self._has_optimum:
+                self._hints = generation.hints()
+            if ranking and waiting.unseen:
+                return True
+            if mix := generation.optimise(waiting.penalty):
+                self._hints, self._has_optimum = generation.hints(mix), True
+                self._settle(master, pricing, mix, generation.columns)
+            return False
+        finally:
+            master.rest()
+
+    def _settle(self, master: Master, pricing: Pricing, mix: Mix, known: dict[int, Column]) -> None:
+        used = sorted(mix.weights, key=lambda c: -mix.weights[c])
+        columns, weights = [known[c] for c in used], [mix.weights[c] for c in used]
+        operating, sortie_rate = np.array(weights) @ [(c.operating, c.sortie_rate) for c in columns]
+        unit = 1 if self._linear.edit is None else mix.stake / min(max(operating, 1e-6), 1)
+        if self._ledger.settle(
+            master.structure, mix.answer.objective, operating, sortie_rate, unit
+        ):
+            self._run.read_best = partial(_solution, master, pricing, mix, columns, weights)
+
+
+def _leave_to_sequential(run: Run, error: InputError) -> None:
+    """Whether an edit needs the listed decisions shows only when it runs."""
+    if refusal := run.sets.sizes.refusal("sequential"):
+        raise InputError(f"{error}. An LP is no way out here: {refusal}") from None
+    run.method, run.lp = "sequential", None
+    run.notes[0] = (
+        f"The method is sequential, since column generation cannot take the edit: {error}."
+    )
+    sequential.search(run)
+
+
+def _solution(
+    master: Master, pricing: Pricing, mix: Mix, columns: list[Column], weights: list[float]
+) -> Solution:
+    solution, means = pricing.solution(master, columns, weights)
+    if (
+        not (error := (np.abs(means - mix.means) / np.maximum(np.abs(means), 1)).max(initial=0))
+        <= _ACCURACY
+    ):
+        raise SolverError(f"the mixed policy's measures differ from the master's by {error:.1e}")
+    return replace(solution, **master.tables(mix))
