@@ -35,7 +35,7 @@ Method = Annotated[
     option(
         "--method",
         "NAME",
-        "auto (the default), sequential, concurrent, separate, policy-iteration, "
+        "auto (the default), sequential, concurrent, separate, policy-iteration, large-fleet, "
         "or FILE.py with a function search.",
     ),
 ]

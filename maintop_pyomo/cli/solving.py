@@ -49,6 +49,9 @@ def solve(
     time_limit: Annotated[
         float | None, a.option("--time-limit", "SECONDS", "Stop with the best so far and a bound.")
     ] = None,
+    seed: Annotated[
+        int | None, a.option("--seed", "N", "Of the random numbers of large-fleet; 0 by default.")
+    ] = None,
     full: Full = False,
     policy: Policy = None,
     output: Annotated[
@@ -61,7 +64,9 @@ def solve(
     as_json: a.Json = False,
 ) -> None:
     """Find the best manpower structure and its policy."""
-    _check_policy(policy)
+    _check_policy(policy, method)
+    if maintop_out and method == "large-fleet":
+        raise InputError("--maintop-out reports exact values, and large-fleet gives estimates")
     check_figure(figure)
     for folder in (output, maintop_out and maintop_out.parent):
         check_writable(folder)
@@ -82,10 +87,11 @@ def solve(
                 exclusion=exclusion,
                 plain=plain,
                 guided=guided,
+                seed=seed,
                 time_limit=time_limit,
                 progress=progress,
             )
-        status = 0 if result.status == "optimal" else 4
+        status = 0 if result.status in ("optimal", "estimated") else 4
     except (Interrupted, InfeasibleError, MethodError) as error:
         if error.result is None:
             raise
@@ -122,8 +128,8 @@ def show(
     as_json: a.Json = False,
 ) -> None:
     """Show a saved result, or look up its policy."""
-    _check_policy(policy)
     result = mt.load_result(saved)
+    _check_policy(policy, result.method)
     if state is None:
         return _print(result, as_json, full, policy)
     if full or policy:
@@ -134,7 +140,9 @@ def show(
     rows = result.dispatch(list(filter(None, a.names(state) or [])) if number is None else number)
     if as_json:
         return print_json({"format": 1, "policy": rows.reset_index().to_dict("records")})
-    grid = solve_views.policy_grid(rows, f"State {rows.index[0]:,}")
+    grid = solve_views.policy_grid(
+        rows, "" if rows.index[0] is None else f"State {rows.index[0]:,}"
+    )
     return terminal.show(view.View(result.headline(), [grid]))
 
 
@@ -158,7 +166,12 @@ def inspect(
         terminal.show(solve_views.inspection_view(sizes))
 
 
-def _check_policy(states: int | None) -> None:
+def _check_policy(states: int | None, method: str) -> None:
+    if states is not None and method == "large-fleet":
+        raise InputError(
+            "--policy: large-fleet lists no states. --full shows its priority table, "
+            "and show --state looks up any state"
+        )
     if states is not None and not 1 <= states <= 100_000:
         raise InputError(f"--policy: expected 1 to 100,000 states, not {states}")
 

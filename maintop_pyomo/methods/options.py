@@ -6,9 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..checks import check_choice
+from ..checks import check_choice, whole
 from ..errors import InputError
 from ..generators.sets import Sets
+from ..results.estimated import LARGE_FLEET
 
 METHODS = ("sequential", "concurrent", "separate", "policy-iteration")
 MODES = ("normal", "speed", "insight")
@@ -48,10 +49,11 @@ class Options:
     plain: bool = False
     edit: Any = None
     guided: bool | None = None
+    seed: int | None = None
 
     def __post_init__(self) -> None:
         if not self.is_own:
-            check_choice("method", self.method, ("auto", *METHODS))
+            check_choice("method", self.method, ("auto", *METHODS, LARGE_FLEET))
         for name, choices in (("mode", MODES), ("exclusion", EXCLUSIONS)):
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
@@ -61,6 +63,10 @@ class Options:
             isinstance(name, str) for name in self.solver_options
         ):
             raise InputError("solver_options: expected values by name, such as {'presolve': 'off'}")
+        if self.method == LARGE_FLEET:
+            self._check_large_fleet()
+        elif self.seed is not None:
+            raise InputError(f"seed belongs to the {LARGE_FLEET} method; the others are exact")
         if self.method == "policy-iteration" and self.edit is not None:
             raise InputError(
                 "policy iteration has no LP to edit; "
@@ -79,6 +85,24 @@ class Options:
                 raise InputError(f"{option} belongs to the {owners}, not to {name}")
         if self.plain and self.guided:
             raise InputError("plain is the thesis's algorithm, which is not guided")
+
+    def _check_large_fleet(self) -> None:
+        whole("seed", 0 if self.seed is None else self.seed, 0)
+        if self.edit is not None:
+            raise InputError(
+                f"{LARGE_FLEET} takes no edit: its staff and rule come from a simulation, which "
+                "has no LP to change. Every exact method but policy-iteration takes one"
+            )
+        if self.mode is not None:
+            raise InputError(
+                f"mode says which structures to prove, and {LARGE_FLEET} proves only a bound on "
+                "them all; leave it out"
+            )
+        if self._asks_for_solver:
+            raise InputError(
+                f"{LARGE_FLEET} finds its bound with HiGHS, and takes no solver or options of one; "
+                "relaxation_model(problem) gives that model for any solver"
+            )
 
     @property
     def is_own(self) -> bool:

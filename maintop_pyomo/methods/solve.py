@@ -39,6 +39,7 @@ def solve(
     time_limit: float | None = None,
     progress: Progress | None = None,
     guided: bool | None = None,
+    seed: int | None = None,
 ) -> Result:
     """Find the best manpower structure and its policy. docs/methods.md has the details.
 
@@ -55,12 +56,19 @@ def solve(
     ``time_limit``: seconds, after which the result has the status stopped.
     ``progress``: a function that is given short messages.
     ``guided``: whether policy evaluations steer an LP method; by default only the sequential.
+    ``seed``: of the random numbers of the method large-fleet, which estimates; 0 by default.
 
     Raises InfeasibleError if no structure is affordable or feasible. Ctrl-C raises Interrupted,
     a KeyboardInterrupt whose ``result`` holds what was finished.
     """
-    options = Options(method, mode, solver, solver_options or {}, exclusion, plain, edit, guided)
+    options = Options(
+        method, mode, solver, solver_options or {}, exclusion, plain, edit, guided, seed
+    )
     watch = Watch(checked_time_limit(time_limit), progress)
+    if method == "large-fleet":
+        from .large_fleet import solve_as_asked
+
+        return solve_as_asked(problem, watch, staff, seed, idling, all_structures)
     return complete(begin(problem, options, watch, staff, idling, all_structures))
 
 

@@ -11,6 +11,7 @@ from ..generators.sets import check_problem
 from ..methods.ledger import TIE
 from ..methods.solve import solve
 from ..problem.schema import Problem
+from ..results.estimated import EstimatedResult
 from ..results.outcome import Outcome
 from ..results.result import Result
 from ..results.study_tables import REDUCED, study_table
@@ -80,6 +81,11 @@ def _solved(
             raise SolverError(source.notes[-1])
     elif staff is not None:
         raise InputError("staff: a result brings its own; to name another, pass result.problem")
+    elif isinstance(source, EstimatedResult):
+        raise InputError(
+            "sensitivity needs the exact state probabilities, and large-fleet lists no states; "
+            "sweep a rate with that method instead"
+        )
     elif source.status != "optimal":
         raise InputError(f"sensitivity needs a finished solve, and this one is {source.status}")
     elif source.edited:

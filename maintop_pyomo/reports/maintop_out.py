@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..generators.network import Network
 from ..generators.strategies import strategies
 from ..generators.structures import affordable
+from ..results.estimated import EstimatedResult
 from ..results.outcome import Outcome
 from ..results.result import Result
 
@@ -22,6 +23,8 @@ def maintop_out(result: Result) -> str:
     """The report of any result. docs/file-formats.md says how it differs from the original."""
     if not isinstance(result, Result):
         raise InputError(f"expected a Result, not a {type(result).__name__}; solve(problem) first")
+    if isinstance(result, EstimatedResult):
+        raise InputError("maintop_out reports exact values, and large-fleet gives estimates")
     result._refuse_changed("maintop_out")
     report = _Report(result)
     blocks = (*report.input_data(), *report.model(), *report.optimization(), *report.notes())
@@ -47,7 +50,7 @@ class _Report:
                 for size, share, rate in formations
             ),
             f"Expenditure Limit: {_money(problem.budget)}",
-            f"Solution Method: {result.mode.upper()}",
+            f"Solution Method: {str(result.mode).upper()}",
             f"Algorithm: {result.method}" + (f" ({result.solver})" if result.solver else ""),
             f"Model: {problem.name}",
             f"Time Unit: {problem.time_unit}",

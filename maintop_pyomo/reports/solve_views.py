@@ -6,19 +6,34 @@ from typing import Any
 import pandas as pd
 
 from .. import words
+from ..results.estimated import EstimatedResult
 from ..results.outcome import Outcome
 from ..results.result import Result
+from . import fleet_views
 from .view import Column, Grid, View, figures, sentence, text
 
 _ROWS_ON_A_SCREEN = 12
 
 
 def result_view(result: Result, everything: bool = False) -> View:
+    if isinstance(result, EstimatedResult):
+        return _estimated_view(result, everything)
     grids = [structure_grid(result, None if everything else _ROWS_ON_A_SCREEN)]
     if result._solution is not None:
         grids += [utilisation_grid(result), *([task_grid(result)] if everything else [])]
     notes = [*result.notes, *reduction_notes(result), _effort(result)]
     return View(result.headline(), [grid for grid in grids if result.outcomes], notes)
+
+
+def _estimated_view(result: EstimatedResult, everything: bool) -> View:
+    grids = [fleet_views.staff_grid(result, None if everything else _ROWS_ON_A_SCREEN // 2)]
+    notes = list(result.notes)
+    if result._priorities is not None:
+        grids += [utilisation_grid(result), *([task_grid(result)] if everything else [])]
+        grids += fleet_views.priority_grids(result, None if everything else _ROWS_ON_A_SCREEN // 2)
+        notes.insert(0, fleet_views.HOW_TO_READ)
+    notes.append(fleet_views.effort(result))
+    return View(result.headline(), grids if result.outcomes else [], notes)
 
 
 def ranked(result: Result) -> list[Outcome]:
@@ -93,6 +108,8 @@ def policy_grid(table: pd.DataFrame, caption: str) -> Grid:
         figures("Share of time", table["state_probability"], lambda p: f"{100 * p:#.3g}%"),
         text("Assignment", table["assignment"]),
     ]
+    if table["state_probability"].isna().all():
+        del columns[1]
     if (table["probability"] < 1).any():
         columns.insert(2, figures("With chance", table["probability"], ".4f"))
     if "greedy" in table:

@@ -22,6 +22,7 @@ from ..generators.states import StateSpace
 from ..generators.structures import Structure, named_structure
 from ..markov.policy import Codebook, Policy
 from ..problem.schema import Problem
+from .estimated import LARGE_FLEET, reopened
 from .outcome import Outcome
 from .result import FORMAT, SUMMARY, Result
 from .saving import ORDERED, OUR_FILES, PRICES, array_name, read_file, read_summary
@@ -37,7 +38,11 @@ def load_result(path: PathLike) -> Result:
         data = json.loads(text, parse_float=_finite, parse_constant=_finite)
         if data["format"] != FORMAT:
             raise InputError(f"has format {data['format']!r}; this release reads format {FORMAT}")
-        result = _unpacked(data, path.parent)
+        if data["method"] == LARGE_FLEET:  # whose states may be too many to write down
+            plain = _unpacked(data | {"states": 0}, path.parent)
+            result: Result = reopened(plain, data, _arrays("rule", data["files"], path.parent))
+        else:
+            result = _unpacked(data, path.parent)
         result._repr_html_()  # so that a figure which cannot be shown fails here, and not later
         return result
     except MaintopError as error:

@@ -1,9 +1,25 @@
 """What is known of one structure after a solve."""
 
 from dataclasses import asdict, dataclass
+from math import ceil, floor, log10
 from typing import Any, Literal
 
-Status = Literal["optimal", "bounded", "infeasible", "stopped"]
+Status = Literal["optimal", "bounded", "infeasible", "stopped", "estimated"]
+ESTIMATED = ("estimate", "tied")
+"""The fields that exact results leave out of their tables and their JSON."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Machines operating under a priority rule, by simulation, with a 95% interval."""
+
+    operating: float
+    half_width: float
+
+    def __str__(self) -> str:
+        places = min(max(1 - floor(log10(self.half_width)), 1), 6)
+        wide = ceil(self.half_width * 10**places) / 10**places
+        return f"{self.operating:.{places}f} \N{PLUS-MINUS SIGN} {wide:.{places}f}"
 
 
 @dataclass(frozen=True)
@@ -11,7 +27,8 @@ class Outcome:
     """``operating``, ``sortie_rate`` and ``objective`` are None unless the status is optimal.
 
     ``bounded`` means proven no better than another structure, and ``stopped`` unfinished. The
-    bounds are proven ones on the objective, or None where there is none.
+    bounds are proven ones on the objective, or None where there is none. Only large-fleet gives an
+    ``estimate``, and ``tied`` for the staffs that it cannot tell from the best.
     """
 
     number: int
@@ -25,7 +42,10 @@ class Outcome:
     upper_bound: float | None = None
     lower_bound: float | None = None
     iterations: int | None = 0
+    estimate: Estimate | None = None
+    tied: bool | None = None
 
     def to_dict(self) -> dict[str, Any]:
         whole = self.cost == int(self.cost) and self.cost < 2**53
-        return {**asdict(self), "cost": int(self.cost) if whole else self.cost}
+        data = {**asdict(self), "cost": int(self.cost) if whole else self.cost}
+        return {k: v for k, v in data.items() if self.tied is not None or k not in ESTIMATED}

@@ -16,7 +16,7 @@ from ..generators.data import DYNAMICS
 from ..generators.sets import Sets
 from ..problem.schema import Problem
 from . import saving
-from .outcome import Outcome
+from .outcome import ESTIMATED, Outcome
 from .solution import Machines, Solution
 
 FORMAT = 1
@@ -33,9 +33,9 @@ class Result:
     """See docs/results.md. Tables are built when first read, and describe the best structure."""
 
     problem: Problem
-    status: Literal["optimal", "stopped", "interrupted", "infeasible"]
+    status: Literal["optimal", "stopped", "interrupted", "infeasible", "estimated"]
     method: str
-    mode: str
+    mode: str | None
     solver: str | None
     stations: int
     states: int
@@ -72,7 +72,7 @@ class Result:
     @cached_property
     def structures(self) -> pd.DataFrame:
         """Every structure with its value or proven bound."""
-        columns = [column.name for column in fields(Outcome)]
+        columns = [column.name for column in fields(Outcome) if column.name not in ESTIMATED]
         table = pd.DataFrame([vars(outcome) for outcome in self.outcomes], columns=columns)
         figures = ["operating", "sortie_rate", "objective", "upper_bound", "lower_bound"]
         table = table.astype(dict.fromkeys(figures, float) | {"iterations": "Int64"})
@@ -87,6 +87,11 @@ class Result:
     def policy(self) -> pd.DataFrame:
         """In this state, put these people on these tasks. A randomised state has several rows."""
         return self._solved.policy_table(self._every_state())
+
+    @property
+    def priorities(self) -> pd.DataFrame | None:
+        """The policy of large-fleet, as points for each job. The exact methods have ``policy``."""
+        return None
 
     @cached_property
     def assignments(self) -> pd.DataFrame:

@@ -27,8 +27,8 @@ from .solution import Solution
 ORDERED = ("tasks", "specialties")
 PRICES = ("duals", "reduced_costs")
 OUR_FILES = re.compile(
-    r"(policy|sets)-[0-9a-f]{16}\.npz|(structures|utilisation|tasks|policy|assignments"
-    r"|state_probabilities|likeliest|duals|reduced_costs)\.csv"
+    r"(policy|sets|rule)-[0-9a-f]{16}\.npz|(structures|utilisation|tasks|policy|assignments"
+    r"|state_probabilities|likeliest|priorities|duals|reduced_costs)\.csv"
 )
 
 
@@ -39,8 +39,12 @@ def save(
     tables: dict[str, pd.DataFrame],
     solution: Solution | None,
     sets: Sets | None,
+    rule: dict[str, Any] | None = None,
 ) -> None:
     folder, contents = Path(folder), {}
+    if rule is not None:
+        np.savez_compressed(packed := io.BytesIO(), **rule)
+        contents[array_name("rule", packed.getvalue())] = packed.getvalue()
     if solution is not None:
         arrays = _packed(solution)
         contents[array_name("policy", arrays)] = arrays

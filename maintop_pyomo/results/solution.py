@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import InputError, suggestion
 from ..generators import tables
 from ..generators.assignments import Assignment, assignments, in_words
+from ..generators.network import Network
 from ..markov.policy import Policy
 
 Machines = Iterable[str | Iterable[str]]
@@ -56,21 +57,11 @@ class Solution:
 
     def utilisation(self) -> pd.DataFrame:
         book = self.policy.book
-        table = pd.DataFrame(
-            {"people": list(book.staff.values()), "busy": self._crews_at_work @ book.people},
-            index=pd.Index(list(book.staff), name="specialty"),
-        )
-        return table.assign(utilisation=table["busy"] / table["people"])
+        return people_table(book.staff, self._crews_at_work @ book.people)
 
     def tasks(self) -> pd.DataFrame:
-        network, book = self.policy.space.network, self.policy.book
-        names = network.tasks.names
-        needing = self.machines_at_stations @ (
-            network.pending[:, None] >> np.arange(len(names)) & 1
-        )
-        in_work = np.bincount([crew.task for crew in book.crews], self._crews_at_work)
-        table = {"waiting": np.maximum(needing - in_work, 0), "in_work": in_work}
-        return pd.DataFrame(table, index=pd.Index(names, name="task"))
+        in_work = np.bincount([crew.task for crew in self.policy.book.crews], self._crews_at_work)
+        return task_table(self.policy.space.network, self.machines_at_stations, in_work)
 
     @cached_property
     def machines_at_stations(self) -> np.ndarray:
@@ -92,7 +83,7 @@ class Solution:
             return int(state) - 1
         if not isinstance(state, Iterable) or isinstance(state, str):
             raise InputError("state: give its number, or a list of each machine's pending tasks")
-        stations = [self._station(machine) for machine in state]
+        stations = [station_of(space.network, machine) for machine in state]
         ready, sizes = problem.machines - len(stations), [group.size for group in problem.groups]
         if ready < 0:
             raise InputError(f"state: {len(stations)} machines are more than the fleet has")
@@ -111,29 +102,6 @@ class Solution:
                 "with at most one of them incomplete"
             )
         return found
-
-    def _station(self, machine: str | Iterable[str]) -> int:
-        network = self.policy.space.network
-        if not isinstance(machine, Iterable):
-            raise InputError(f"state: give each machine as its pending tasks, not as {machine!r}")
-        names: Sequence[str] = list(machine)
-        if isinstance(machine, str):
-            names = [machine] if machine in network.tasks.names else machine.split("+")
-        for name in names:
-            if name not in network.tasks.names:
-                raise InputError(
-                    f"state: no task is named {name!r}{suggestion(name, network.tasks.names)}"
-                )
-        mask = network.tasks.mask(set(names))
-        if mask and mask in network.pending:
-            return int(np.flatnonzero(network.pending == mask)[0])
-        if mask and mask in network.full_pending:
-            raise InputError(f"state: the reduced network has no station for {'+'.join(names)}")
-        always = "+".join(network.tasks.named(network.tasks.always))
-        raise InputError(
-            f"state: no machine in maintenance needs exactly {'+'.join(names) or 'nothing'}"
-            + (f"; list all its pending tasks, which start with {always}" if always else "")
-        )
 
     def _decisions(
         self, states: np.ndarray
@@ -154,3 +122,40 @@ class Solution:
         used = np.flatnonzero(by_code)
         _, crew, count = policy.book.decode(used)
         return np.bincount(crew, by_code[used] * count, len(policy.book.crews))
+
+
+def station_of(network: Network, machine: str | Iterable[str]) -> int:
+    if not isinstance(machine, Iterable):
+        raise InputError(f"state: give each machine as its pending tasks, not as {machine!r}")
+    names: Sequence[str] = list(machine)
+    if isinstance(machine, str):
+        names = [machine] if machine in network.tasks.names else machine.split("+")
+    for name in names:
+        if name not in network.tasks.names:
+            raise InputError(
+                f"state: no task is named {name!r}{suggestion(name, network.tasks.names)}"
+            )
+    mask = network.tasks.mask(set(names))
+    if mask and mask in network.pending:
+        return int(np.flatnonzero(network.pending == mask)[0])
+    if mask and mask in network.full_pending:
+        raise InputError(f"state: the reduced network has no station for {'+'.join(names)}")
+    always = "+".join(network.tasks.named(network.tasks.always))
+    raise InputError(
+        f"state: no machine in maintenance needs exactly {'+'.join(names) or 'nothing'}"
+        + (f"; list all its pending tasks, which start with {always}" if always else "")
+    )
+
+
+def people_table(staff: Mapping[str, int], busy: np.ndarray) -> pd.DataFrame:
+    index = pd.Index(list(staff), name="specialty")
+    table = pd.DataFrame({"people": list(staff.values()), "busy": busy}, index=index)
+    return table.assign(utilisation=table["busy"] / table["people"])
+
+
+def task_table(network: Network, machines: np.ndarray, in_work: np.ndarray) -> pd.DataFrame:
+    """From the mean machines at each station, and the mean crews on each task."""
+    names = network.tasks.names
+    needing = machines @ (network.pending[:, None] >> np.arange(len(names)) & 1)
+    table = {"waiting": np.maximum(needing - in_work, 0), "in_work": in_work}
+    return pd.DataFrame(table, index=pd.Index(names, name="task"))

@@ -1,15 +1,17 @@
-"""What the simulated people are told to do in each state: by a solved policy, or greedily.
+"""What the simulated people are told to do in each state: by a policy, or greedily.
 
-A solved policy gives only who works on what. How fast they work comes from the problem.
+A solved policy, or the priority rule of large-fleet, gives only who works on what.
+How fast they work comes from the problem.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
+from ..dispatching.rule import Rule as PriorityRule
 from ..generators.crews import crews
 from ..markov.policy import Policy
 from ..problem.schema import Problem
@@ -53,20 +55,26 @@ class Rule(NamedTuple):
 class Dispatcher:
     """``rule(seating, shop)`` looks a state up. Without a policy, all work is greedy."""
 
-    def __init__(self, problem: Problem, staff: Mapping[str, int], policy: Policy | None) -> None:
+    def __init__(
+        self, problem: Problem, staff: Mapping[str, int], policy: Policy | PriorityRule | None
+    ) -> None:
         self._staff, self._policy = staff, policy
         names = list(problem.tasks)
         self._after = [
             sum(1 << names.index(name) for name in task.after) for task in problem.tasks.values()
         ]
         self.teams = []
-        for crew in crews(problem, staff) if policy is None else policy.book.crews:
+        for crew in policy.book.crews if isinstance(policy, Policy) else crews(problem, staff):
             name = names[crew.task]
             usual = problem.tasks[name].completion_rate
             members = tuple(y for y, people in crew.members for _ in range(people))
             rate = min(problem.specialty(y).rates.get(name, usual) for y in set(members))
             self.teams.append(Team(crew.task, members, rate))
-        pending = [] if policy is None else policy.space.network.pending.tolist()
+        pending = []
+        if policy is not None:
+            holder = policy.space if isinstance(policy, Policy) else policy.team.shop
+            self._network = holder.network
+            pending = self._network.pending.tolist()
         self._station = {tasks: station for station, tasks in enumerate(pending)}
         self.rule = lru_cache(_REMEMBERED_STATES)(self._rule)
 
@@ -75,18 +83,22 @@ class Dispatcher:
         if policy is None or any(pending not in self._station for pending, _ in shop):
             return Rule((Decision(self._greedy(shop)),), fallback=policy is not None)
         stations = [self._station[pending] for pending, machines in shop for _ in range(machines)]
+        if isinstance(policy, PriorityRule):
+            return Rule((Decision(self._orders(policy.decide(stations))),))
         rows, _, chances = policy.rows(np.array([policy.space.number(seating, stations)]))
-        choices = [self._orders(policy, row) for row in rows]
+        codes = (np.sort(row[row != 0]) for row in policy.codes[rows])
+        choices = [self._orders(zip(*policy.book.decode(row), strict=True)) for row in codes]
         # The LP's chances are shares of time. A slow decision would outlast its share, so it is
         # reviewed just often enough that all last equally long on average (uniformisation).
         speeds = [sum(team.rate for order in orders for team in order.teams) for orders in choices]
         decisions = (Decision(o, max(speeds) - s) for o, s in zip(choices, speeds, strict=True))
         return Rule(tuple(decisions), tuple(accumulate(chances.tolist())))
 
-    def _orders(self, policy: Policy, row: int) -> tuple[Order, ...]:
-        network, codes = policy.space.network, policy.codes[row]
+    def _orders(self, entries: Iterable[tuple[int, int, int]]) -> tuple[Order, ...]:
+        """From each job that is done, with the kind of crew and their number."""
+        network = self._network
         teams: dict[tuple[int, int], list[Team]] = {}
-        for job, crew, count in zip(*policy.book.decode(np.sort(codes[codes != 0])), strict=True):
+        for job, crew, count in sorted(entries):
             pending, team = int(network.pending[network.jobs.station[job]]), self.teams[crew]
             teams.setdefault((pending, team.task), []).extend([team] * count)
         return tuple(Order(*job, tuple(own)) for job, own in teams.items())

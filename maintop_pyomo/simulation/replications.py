@@ -44,6 +44,7 @@ def simulate(
     operations: int = OPERATIONS,
     replications: int = REPLICATIONS,
     progress: Progress | None = None,
+    method: str | None = None,
 ) -> pd.DataFrame:
     """Simulate a staff under a policy. docs/simulation.md has the details.
 
@@ -54,6 +55,7 @@ def simulate(
     ``failures``: independent of how long the operation lasted, as the model has them, or
     accumulating, so that longer operations end with more.
     ``operations``: how many each of the ``replications`` measures, after its warm-up.
+    ``method``: how a problem is solved first. With large-fleet, the policy is its priority rule.
 
     The table has a row for each measure: its ``estimate``, the ``half_width`` of its 95% interval,
     and the ``model``'s value under exponential times. ``attrs`` holds the settings and notes.
@@ -75,7 +77,8 @@ def simulate(
     }
     runs: list[Replication] = []
     try:
-        subject = subject_of(problem, staff, policy == "greedy", say)
+        subject = subject_of(problem, staff, policy == "greedy", method, seed, say)
+        settings["policy"] = "priority" if subject.estimated else policy
         tasks = subject.problem.tasks.values()
         if accumulating and all(task.always_needed or task.stops_operation for task in tasks):
             raise InputError(

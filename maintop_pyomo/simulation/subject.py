@@ -1,9 +1,12 @@
 """What a simulation tests: a staff and a policy, with the values that the model gives them."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from .. import limits
+from ..dispatching.rule import Rule
 from ..errors import InputError, LimitError
 from ..generators.sets import check_problem, generate
 from ..generators.structures import named_structure
@@ -11,6 +14,7 @@ from ..markov.evaluation import chain_of, long_run
 from ..markov.policy import Policy, greedy_policy
 from ..methods.solve import solve
 from ..problem.schema import Problem
+from ..results.estimated import LARGE_FLEET, EstimatedResult
 from ..results.result import Result
 from ..results.solution import Solution
 from ..watch import Progress
@@ -19,40 +23,57 @@ from ..watch import Progress
 class Subject(NamedTuple):
     problem: Problem
     staff: dict[str, int]
-    policy: Policy | None
+    policy: Policy | Rule | None
     """None for greedy work, which needs no table."""
     model: Solution | None
     notes: list[str]
+    estimated: EstimatedResult | None = None
+    """In place of ``model``, for a priority rule."""
 
     @property
     def reduced(self) -> bool:
         """Whether the policy or the model's values come from a reduced network."""
         policy = self.model.policy if self.model else self.policy
-        return policy is not None and policy.space.network.reduced
+        return isinstance(policy, Policy) and policy.space.network.reduced
 
     def model_values(self) -> dict[str, float]:
+        if (result := self.estimated) and result.best and result.best.estimate:
+            operating = result.best.estimate.operating
+            values = {"operating": operating, "sortie_rate": result._sortie_rate(operating)}
+            return values | _by_name(result.utilisation, result.tasks)
         if self.model is None:
             return {}
-        space, tasks = self.model.policy.space, self.model.tasks()
+        space = self.model.policy.space
         by_band = space.by_band(self.model.probabilities)
         return {
             "operating": by_band @ space.bands.operating,
             "sortie_rate": by_band @ space.sortie_rates,
             "waiting_for_companions": by_band @ space.waiting,
-            **self.model.utilisation()["utilisation"].add_prefix("utilisation."),
-            **tasks["waiting"].add_prefix("waiting."),
-            **tasks["in_work"].add_prefix("in_work."),
+            **_by_name(self.model.utilisation(), self.model.tasks()),
         }
 
 
+def _by_name(people: pd.DataFrame, tasks: pd.DataFrame) -> dict[str, float]:
+    columns = people["utilisation"], tasks["waiting"], tasks["in_work"]
+    return {f"{column.name}.{name}": value for column in columns for name, value in column.items()}
+
+
 def subject_of(
-    source: Problem | Result, staff: Mapping[str, int] | None, greedy: bool, progress: Progress
+    source: Problem | Result,
+    staff: Mapping[str, int] | None,
+    greedy: bool,
+    method: str | None,
+    seed: int,
+    progress: Progress,
 ) -> Subject:
+    if method is not None and (isinstance(source, Result) or (greedy and staff is not None)):
+        raise InputError("method: the staff and its policy are given, so nothing is left to solve")
     if not isinstance(source, Result):
         check_problem(source)
         if greedy and staff is not None:
             return _greedy(source, named_structure(source, staff).staff, [], progress)
-        source = solve(source, mode="speed", staff=staff, progress=progress)
+        how: dict[str, Any] = {"seed": seed} if method == LARGE_FLEET else {"mode": "speed"}
+        source = solve(source, method or "auto", staff=staff, progress=progress, **how)
     elif staff is not None:
         raise InputError(
             "staff: a result is simulated with its best structure; "
@@ -62,14 +83,22 @@ def subject_of(
         raise InputError(f"this result has no structure, since the solve is {source.status}")
     source._refuse_changed("simulate")
     notes = []
-    if source.status != "optimal":
+    if source.status not in ("optimal", "estimated"):
         notes.append(f"The solve was {source.status}, so this structure is only the best so far.")
+    if not greedy and isinstance(source, EstimatedResult):
+        notes.append(
+            "The policy is the priority rule of large-fleet. The model's values are that method's "
+            f"own estimates, with {source.best.estimate} operating."
+        )
+        return Subject(source.problem, source.best.staff, source._ruled.rule, None, notes, source)
     if not greedy:
         return _solved(source, notes)
     if source.edited:
         notes.append("The edit chose the structure, but greedy work does not obey it.")
     if "decisions" in source.changed:
         notes.append("Greedy work may make decisions that were dropped from the table.")
+    if isinstance(source, EstimatedResult):  # which is not reduced, whatever the problem says
+        return _greedy(source.problem.with_values(max_states=0), source.best.staff, notes, progress)
     return _greedy(source.problem, dict(source.best.staff), notes, progress)
 
 

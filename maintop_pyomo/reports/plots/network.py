@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, Rectangle
 
 from ...generators.network import Network
+from ...results.estimated import EstimatedResult
 from ...results.result import Result
 from . import style
 from .style import BLUE, short
@@ -22,10 +23,12 @@ Line = tuple[str, dict[str, Any]]
 
 def diagram(result: Result) -> Figure:
     """A machine enters where its failures put it, and moves right with each task done."""
-    network = result._solved.policy.space.network
-    machines = result._solved.machines_at_stations.copy()
+    if isinstance(result, EstimatedResult):
+        network, machines = result._ruled.rule.team.shop.network, result._ruled.machines
+    else:
+        network, machines = result._solved.policy.space.network, result._solved.machines_at_stations
+        machines = np.r_[(result.best and result.best.operating) or 0, machines[1:]]
     shown = _busiest(network, machines)
-    machines[0] = (result.best and result.best.operating) or 0
     routing, sizes = network.routing, np.bitwise_count(network.pending)
     texts = {z: _lines(network, z, machines[z], routing[z]) for z in (*shown, 0)}
     columns = [[z for z in texts if sizes[z] == n] for n in sorted(set(sizes[list(texts)]))[::-1]]

@@ -1,0 +1,63 @@
+"""Control variates, which take most of the noise out of a simulated average.
+
+For any function h of the state, the expected rate of change of h averages to zero in the long
+run. These rates are the controls, for the features of a state and their products. With the right
+h nothing random would be left; a quadratic in the workloads comes close.
+"""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from .kernels import FEATURES
+from .rule import Team
+
+BATCHES = 256
+"""The controls are fitted to so many batches of a run."""
+MERGED = 8
+"""So many of them make one of the long batches from which the interval comes."""
+_FAR = 6  # standard errors
+
+
+def features(team: Team) -> np.ndarray:
+    """For a machine at each station: 1, its time left, and its work for the busiest pools."""
+    shop = team.shop
+    pool = np.zeros(len(shop.crew), dtype=int)
+    pool[shop.jobs.task[team.job]] = team.pool
+    work = (pool[:, None] == np.arange(len(team.pools))) * (shop.crew * shop.task_time)[:, None]
+    busiest = np.argsort(-shop.demand @ work / team.table.pools["people"], kind="stable")
+    columns = [
+        shop.needs.any(axis=1),
+        shop.time_left,
+        *(shop.needs @ work[:, busiest]).T,
+        shop.needs @ np.sqrt(shop.task_time),
+        shop.needs.sum(axis=1),
+    ]
+    return np.column_stack(columns[:FEATURES])
+
+
+def controlled(
+    area: np.ndarray, time: np.ndarray, controls: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The ratio of area to time, less what the controls explain; and the jackknife's errors."""
+    area, time = area / time.mean(), time / time.mean()
+    scale = np.abs(controls).max(axis=0)
+    controls = controls / np.where(scale > 0, scale, 1)
+    varying = controls - np.outer(time, controls.mean(axis=0))
+    variances, directions = np.linalg.eigh(varying.T @ varying)
+    controls, spread = controls @ directions, np.sqrt(np.maximum(variances, 0))
+    # Features may repeat each other. And a control that stays far from its mean of zero is
+    # balanced by events too rare for this run, so to fit it would be to extrapolate.
+    usable = (spread > 1e-5) & (np.abs(controls.sum(axis=0)) < _FAR * spread)
+    design = np.column_stack([time, controls[:, usable] / spread[usable]])
+    parts = design.reshape(-1, MERGED, design.shape[1])
+    gram = parts.transpose(0, 2, 1) @ parts
+    moment = parts.transpose(0, 2, 1) @ area.reshape(-1, MERGED, 1)
+    whole = gram.sum(axis=0) + np.diag([0] + [1e-9] * usable.sum())
+    value = np.linalg.solve(whole, moment.sum(axis=0))[0, 0]
+    without = np.linalg.solve(whole - gram, moment.sum(axis=0) - moment)[:, 0, 0]
+    return float(value), (len(parts) - 1) * (without.mean() - without)
+
+
+def half_width(errors: np.ndarray, confidence: float = 0.95) -> float:
+    count = len(errors)
+    return float(stdtrit(count - 1, (1 + confidence) / 2) * errors.std(ddof=1) / count**0.5)

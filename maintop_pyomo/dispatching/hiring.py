@@ -1,0 +1,192 @@
+"""Which staffs to simulate: a good one from each promising strategy, and those near a staff."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ..generators import cross_training
+from ..generators.machine import Workforce
+from ..generators.structures import (
+    Staff,
+    UsefulStaff,
+    affordable,
+    cheapest_staff,
+    nothing_affordable,
+)
+from ..watch import Watch
+from .covers import Covers
+from .queues import Queues
+from .shop import Shop
+
+_SAFETY = (0.0, 0.7, 1.5, 3.0)  # spare people, in square roots of the load
+_WORTHWHILE = 1e-6  # the least gain, as a share of the fleet, for which anyone is hired
+
+
+class Hiring:
+    def __init__(self, shop: Shop, watch: Watch) -> None:
+        self.shop, self.problem, self.watch = shop, shop.problem, watch
+        self.workforce, self.useful = Workforce(shop.problem), UsefulStaff(shop.network)
+        self._names = list(self.workforce.wage)
+        self._rosters: dict[tuple[str, ...], _Roster] = {}
+
+    def first_staffs(self, strategies: int) -> list[Staff]:
+        """The likeliest first. Raises InfeasibleError if nothing is affordable."""
+        problem = self.problem
+        smallest = self._smallest_staffs(strategies)
+        if problem.cross_training and (staff := cheapest_staff(problem, self.useful)):
+            smallest.append(staff)
+        found = []
+        for staff in smallest:
+            self.watch.check()
+            roster = self._roster(staff)
+            if roster.allows(heads := roster.heads(staff)):
+                heads = roster.climbed(roster.filled(roster.by_load(heads)))
+                found.append((roster.queues.operating(heads[None])[0], roster.staff(heads)))
+        if not found:
+            raise nothing_affordable(problem, self.useful)
+        return distinct(staff for _, staff in sorted(found, key=lambda pair: -pair[0]))
+
+    def neighbours(self, staff: Staff) -> list[Staff]:
+        """The staffs that one exchange of people leads to, the likeliest first."""
+        roster = self._roster(staff)
+        return [roster.staff(heads) for heads in roster.exchanges(roster.heads(staff))]
+
+    def smaller(self, staff: Staff) -> list[Staff]:
+        """The staffs with fewer people of one specialty."""
+        roster = self._roster(staff)
+        fewer = roster.heads(staff) - np.diag(roster.step)
+        return [roster.staff(heads) for heads in fewer[roster.allows(fewer)]]
+
+    def _roster(self, staff: Staff) -> "_Roster":
+        names = tuple(self._names if self.problem.cross_training else staff)
+        if names not in self._rosters:
+            self._rosters[names] = _Roster(self, list(names))
+        return self._rosters[names]
+
+    def _smallest_staffs(self, strategies: int) -> list[Staff]:
+        """Of the strategies that cost least when hired by their load, with a margin of safety."""
+        shop, problem, tasks = self.shop, self.problem, self.shop.network.tasks
+        names = [y for y in self._names if problem.specialty(y).tasks]
+        queues, wage = Queues(shop, names), np.array([self.workforce.wage[y] for y in names])
+        covers = Covers(
+            queues.leads.T @ (1 << np.arange(len(tasks.names))), len(tasks.names), self.watch
+        )
+        least = (queues.leads.T * shop.crew).max(axis=1)
+        work = (queues.leads * queues.time).T * shop.demand * shop.crew
+        load, variance = work.sum(axis=1), work @ shop.crew
+        step = np.array([self.workforce.step[y] for y in names])
+
+        def prices(level: float, safety: float) -> np.ndarray:
+            people = level * load + safety * np.sqrt(level * variance)
+            return wage * np.maximum(least, np.round(people / step * 2) * step / 2)
+
+        found = list(covers.cheapest(wage * least, 1))
+        for safety in _SAFETY:
+            level, change = 0.0, 2 * problem.machines / shop.cycle
+            for _ in range(12):
+                change /= 2
+                level += change * (covers.least(prices(level + change, safety)) <= problem.budget)
+            found += covers.cheapest(prices(level, safety), strategies)
+        if problem.open_specialties is None:  # an open strategy is in the order of its first tasks
+            found = [tuple(sorted(cover)) for cover in found]
+        return [{names[y]: int(least[y]) for y in cover} for cover in dict.fromkeys(found)]
+
+    @cached_property
+    def rules(self) -> cross_training.Rules:
+        return cross_training.Rules(self.problem, self.useful)
+
+    def allows(self, staff: Mapping[str, int]) -> bool:
+        roster = self._roster(dict(staff))
+        return bool(roster.allows(roster.heads(staff)))
+
+
+class _Roster:
+    """Head counts of one strategy, or with cross-training of all specialties, as rows of arrays."""
+
+    def __init__(self, hiring: Hiring, names: list[str]) -> None:
+        self._hiring, self._names, self._budget = hiring, names, hiring.problem.budget
+        self.queues, workforce = Queues(hiring.shop, names), hiring.workforce
+        self._wage, self._least, self.step = (
+            np.array([part[y] for y in names])
+            for part in (workforce.wage, workforce.least, workforce.step)
+        )
+        self._shared = hiring.problem.cross_training
+        self._most = np.array(
+            hiring.rules.most if self._shared else [hiring.useful[y] for y in names]
+        )
+        self._worthwhile = _WORTHWHILE * hiring.problem.machines
+
+    def heads(self, staff: Mapping[str, int]) -> np.ndarray:
+        return np.array([staff.get(y, 0) for y in self._names])
+
+    def staff(self, heads: np.ndarray) -> Staff:
+        return {self._names[y]: int(heads[y]) for y in np.flatnonzero(heads)}
+
+    def allows(self, heads: np.ndarray) -> np.ndarray:
+        within = (heads <= self._most) & (heads >= (0 if self._shared else self._least))
+        allowed = np.asarray(within.all(axis=-1) & affordable(heads @ self._wage, self._budget))
+        return allowed & self._hiring.rules.allow(heads) if self._shared else allowed
+
+    def by_load(self, least: np.ndarray) -> np.ndarray:
+        """The most that can be hired in proportion to the work, up to what the fleet can make."""
+        shop, able = self._hiring.shop, self.queues.able * (least > 0)
+        share = able * self.queues.time / able.sum(axis=1, keepdims=True)
+        load = shop.demand * shop.crew @ share
+        levels = np.linspace(0, shop.problem.machines / shop.cycle, 200)[:, None]
+        heads = np.maximum(least, (0.9 * levels * load // self.step * self.step).astype(int))
+        return heads[self.allows(heads)][-1]
+
+    def filled(self, heads: np.ndarray) -> np.ndarray:
+        """Hire where money does most, for as long as it does anything."""
+        while True:
+            self._hiring.watch.check()
+            steps = np.maximum(np.minimum(self._paid_for(heads), np.sqrt(heads)) // 2, 1)
+            more = heads + np.diag(steps.astype(int) * self.step)
+            if not (allowed := self.allows(more)).any():
+                return heads
+            more = more[allowed]
+            now, *values = self.queues.operating(np.vstack([heads, more]))
+            gains = np.array(values) - now
+            if gains.max() < self._worthwhile:
+                return heads
+            spent = np.maximum((more - heads) @ self._wage, 1e-9 * self._budget + 1e-300)
+            heads = more[np.argmax(np.where(gains < self._worthwhile, 0, gains) / spent)]
+
+    def climbed(self, heads: np.ndarray) -> np.ndarray:
+        while len(near := self.exchanges(heads)):
+            now, best = self.queues.operating(np.array([heads, near[0]]))
+            if best < now + self._worthwhile:
+                break
+            heads = near[0]
+        return heads
+
+    def exchanges(self, heads: np.ndarray) -> np.ndarray:
+        """Dismiss some of one specialty, hire another, and spend what is left on a third."""
+        self._hiring.watch.check()
+        unit, count = np.diag(self.step), len(heads)
+        fewer = [heads] + [
+            heads - steps * unit[y]
+            for y in np.flatnonzero(heads)
+            for steps in {1, 2, 3, int(heads[y] ** 0.5), heads[y] // self.step[y]}
+        ]
+        near = np.unique(fewer, axis=0)
+        near = near[(near >= (0 if self._shared else self._least)).all(axis=1)]
+        for _ in range(1 if count > 8 else 2):
+            # Where money is ample, hiring all that it pays for would skip every sensible staff.
+            room = np.minimum(self._paid_for(near), (self._most - near) // self.step)
+            steps = np.minimum(room, 1 + (heads - near).sum(axis=1, keepdims=True).clip(0) * 2)
+            more = near[:, None] + steps.astype(int)[:, :, None] * unit
+            near = np.unique(more.reshape(-1, count), axis=0)
+        near = near[self.allows(near) & (near != heads).any(axis=1) & (near > heads).any(axis=1)]
+        return near[np.argsort(-self.queues.operating(near), kind="stable")] if len(near) else near
+
+    def _paid_for(self, heads: np.ndarray) -> np.ndarray:
+        """The steps of each specialty that the money left over would pay for."""
+        spare = np.maximum(self._budget * (1 + 1e-12) - heads @ self._wage, 0)[..., None]
+        price = self._wage * self.step
+        return np.where(price > 0, spare // np.where(price > 0, price, 1), np.inf)
+
+
+def distinct(staffs: Iterable[Staff]) -> list[Staff]:
+    return list({tuple(staff.items()): staff for staff in staffs}.values())

@@ -1,0 +1,356 @@
+"""The compiled rule and its simulation. They allocate nothing and release the interpreter lock.
+
+An *item* is a job with one kind of crew: a row of the priority table. Each pool keeps the items of
+the occupied stations as *slots*, in the table's order. An event moves one machine, and only the
+pools with a job at either of its two stations decide again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..markov.jit import inline, kernel
+
+Array = np.ndarray
+
+FEATURES = 5
+"""The numbers that sum up a state, for the control variates."""
+SEARCH_STEPS = 2_000
+"""A knapsack that is not proven after so many steps takes the best that it has found."""
+_BETTER = 1 + 1e-9
+
+ITEM = np.dtype(
+    [
+        ("points", "f8"), ("per_person", "f8"), ("rate", "f8"), ("size", "i8"),
+        ("station", "u4"), ("target", "u4"), ("job", "u4"), ("crew", "u4"), ("pool", "u4"),
+        ("kind", "u4"),  # an item never gets a crew while a better one of its kind goes without
+    ]
+)  # fmt: skip
+POOL = np.dtype([("people", "i8"), ("first", "u4"), ("first_member", "u4"), ("last_member", "u4")])
+SLOT = np.dtype([("item", "u4"), ("crews", "i4"), ("trial", "i4"), ("most", "i4")])
+PACE = np.dtype([("rate", "f8"), ("since", "f8"), ("slots", "i8")])
+
+
+class Table(NamedTuple):
+    """A rule. Specialties are ordered by pool, and items by pool and points per person."""
+
+    items: Array
+    pools: Array
+    heads: Array
+    takes: Array
+    """The people of each specialty in each kind of crew."""
+    station_start: Array
+    station_items: Array
+    station_pools: Array
+    """A bit for each pool with a job at the station."""
+
+
+class Floor(NamedTuple):
+    """A state with its decision, and room for the search."""
+
+    machines: Array
+    slots: Array
+    paces: Array
+    free: Array
+    staffed: Array
+    closed: Array
+
+
+class Arrivals(NamedTuple):
+    """The stations that operations end in. ``guide`` says where to start looking for a draw."""
+
+    end_rate: float
+    cumulative: Array
+    guide: Array
+    drift: Array
+    """What one operating machine adds to the features in a unit of time."""
+
+
+class Tally(NamedTuple):
+    """Integrals over time. Those by batch have a row for each."""
+
+    time: Array
+    operating: Array
+    linear: Array
+    """By batch, the expected rate of change of each feature."""
+    quadratic: Array
+    """By batch, and added to its transpose, the same for the product of two features."""
+    machines: Array
+    crews: Array
+    warm_up: int
+    """The first batches, whose machines and crews are not counted."""
+
+
+@inline
+def _add(table: Table, floor: Floor, station: int, machines: int) -> None:
+    """Change the machines at a station, and the slots if it becomes empty or occupied."""
+    before, slots = floor.machines[station], floor.slots
+    floor.machines[station] = before + machines
+    if before != 0 and before + machines != 0:
+        return
+    for entry in range(table.station_start[station], table.station_start[station + 1]):
+        item = table.station_items[entry]
+        pool = table.items[item].pool
+        first, pace = np.int64(table.pools[pool].first), floor.paces[pool]
+        place = first + pace.slots
+        if before == 0:
+            while place > first and slots[place - 1].item > item:
+                slots[place].item = slots[place - 1].item
+                place -= 1
+            slots[place].item = item
+            pace.slots += 1
+        else:
+            for later in range(first + 1, place):
+                if slots[later].item > item:
+                    slots[later - 1].item = slots[later].item
+            pace.slots -= 1
+
+
+@inline
+def _go_down_the_list(items: Array, slots: Array, machines: Array, people: int) -> bool:
+    """Staff a pool of one specialty in the table's order. True if that is surely the best."""
+    best = True
+    for place in range(len(slots)):
+        item = items[slots[place].item]
+        crews = machines[item.station]
+        if crews * item.size > people:
+            crews = people // item.size
+            best &= crews * item.size == people
+        people -= crews * item.size
+        slots[place].crews = crews
+    return best
+
+
+@inline
+def _put(table: Table, floor: Floor, index: int, crews: int) -> None:
+    item = table.items[index]
+    pool = table.pools[item.pool]
+    floor.staffed[item.job] += crews
+    for y in range(pool.first_member, pool.last_member):
+        floor.free[y] -= crews * table.takes[item.crew, y]
+
+
+@inline
+def _room(table: Table, floor: Floor, index: int) -> int:
+    """The most crews that can still be put on an item."""
+    item = table.items[index]
+    pool = table.pools[item.pool]
+    crews = 0 if floor.closed[item.kind] else floor.machines[item.station] - floor.staffed[item.job]
+    for y in range(pool.first_member, pool.last_member):
+        if crews * table.takes[item.crew, y] > floor.free[y]:
+            crews = floor.free[y] // table.takes[item.crew, y]
+    return crews
+
+
+@kernel
+def _search(
+    table: Table, floor: Floor, slots: Array, people: int, detours: int, best: float
+) -> tuple[float, int]:
+    """Branch and bound, leaving out at most ``detours`` crews that the table's order would form.
+
+    Decisions with more than ``best`` points go into the slots. Returns the points and the steps.
+    """
+    items, count = table.items, len(slots)
+    place, steps, points, descend = 0, 0, 0.0, True
+    while True:
+        if descend:
+            steps += count - place
+            while place < count:
+                slot = slots[place]
+                item = items[slot.item]
+                slot.trial = slot.most = crews = _room(table, floor, slot.item)
+                if crews:
+                    _put(table, floor, slot.item, crews)
+                    points, people = points + crews * item.points, people - crews * item.size
+                place += 1
+            if points > best * _BETTER:
+                best = points
+                for other in range(count):
+                    slots[other].crews = slots[other].trial
+        slot = slots[place - 1]
+        item = items[slot.item]
+        descend = slot.trial > 0 and detours > 0 and steps < SEARCH_STEPS
+        if descend:  # try one crew fewer, if the people could then earn more further down
+            floor.closed[item.kind] = True
+            _put(table, floor, slot.item, -1)
+            slot.trial -= 1
+            points, people, detours = points - item.points, people + item.size, detours - 1
+            bound, left, job = points, people, -1
+            for other in range(place, count):
+                steps += 1
+                later = items[slots[other].item]
+                if later.job != job and _room(table, floor, slots[other].item):
+                    job = later.job
+                    waiting = floor.machines[later.station] - floor.staffed[job]
+                    used = min(left, waiting * later.size)
+                    bound, left = bound + used * later.per_person, left - used
+                    if left == 0:
+                        break
+            descend = bound > best * _BETTER
+        if not descend:
+            if slot.most:
+                _put(table, floor, slot.item, -slot.trial)
+                points, people = points - slot.trial * item.points, people + slot.trial * item.size
+                detours += slot.most - slot.trial
+                floor.closed[item.kind] = False
+            place -= 1
+            if place == 0:
+                return best, steps
+
+
+@inline
+def _decide(table: Table, floor: Floor, number: int) -> int:
+    """Give a pool's slots the crews that earn the most points. Returns the steps taken."""
+    pool = table.pools[number]
+    slots = floor.slots[pool.first : pool.first + floor.paces[number].slots]
+    best, steps, alone = -1.0, len(slots), pool.last_member - pool.first_member == 1
+    if steps == 0 or (alone and _go_down_the_list(table.items, slots, floor.machines, pool.people)):
+        return steps
+    # A search that is cut short has changed only the end of the list, so first try every place.
+    for attempt in range(alone, 2):
+        best, more = _search(table, floor, slots, pool.people, 1 + attempt * SEARCH_STEPS, best)
+        steps += more
+    return steps
+
+
+@kernel
+def decide(table: Table, floor: Floor, stations: Array) -> None:
+    """Put a machine at each of these stations of an empty floor, and fill the slots."""
+    for station in stations:
+        _add(table, floor, station, 1)
+    for pool in range(len(table.pools)):
+        _decide(table, floor, pool)
+
+
+@inline
+def _uniform(stream: int, position: int) -> float:
+    """SplitMix64: any position of a stream can be read without those before it."""
+    z = np.uint64(stream) + np.uint64(position) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@inline
+def _count_work(table: Table, floor: Floor, pool: int, now: float, worked: Array) -> None:
+    """Book the time that a pool's crews have worked since it was last booked."""
+    pace, first = floor.paces[pool], table.pools[pool].first
+    for place in range(first, first + pace.slots):
+        worked[floor.slots[place].item] += floor.slots[place].crews * (now - pace.since)
+    pace.since = now
+
+
+@kernel
+def simulate(
+    table: Table,
+    floor: Floor,
+    arrivals: Arrivals,
+    features: Array,
+    tally: Tally,
+    room: Array,
+    worked: Array,
+    stream: int,
+    events: int,
+    halt: Array,
+) -> int:
+    """Run batches of ``events`` events from a fleet that is all operating. Returns the steps.
+
+    Each state lasts for its mean time, which leaves averages as they are. Event n reads the same
+    two random numbers under every rule. ``features`` has a row for each station.
+    """
+    items, slots, paces, machines = table.items, floor.slots, floor.paces, floor.machines
+    level, drift, drifts = room[0], room[1], room[2:]
+    position, steps = 0, 0
+    for batch in range(len(tally.time)):
+        now, operating, quadratic = 0.0, 0.0, tally.quadratic[batch]
+        for _ in range(events):
+            if halt[0]:
+                return steps
+            ending = total = machines[0] * arrivals.end_rate
+            for k in range(FEATURES):
+                drift[k] = machines[0] * arrivals.drift[k]
+            for pool in range(len(paces)):
+                total += paces[pool].rate
+                for k in range(FEATURES):
+                    drift[k] += drifts[pool, k]
+            stay = 1 / total
+            now, operating = now + stay, operating + stay * machines[0]
+            for k in range(FEATURES):
+                weight = stay * level[k]
+                for j in range(FEATURES):
+                    quadratic[k, j] += weight * drift[j]
+
+            position += 2
+            draw, source, target = _uniform(stream, position) * total - ending, 0, 0
+            if draw < 0:
+                draw = _uniform(stream, position + 1)
+                target = arrivals.guide[int(draw * len(arrivals.guide))]
+                while arrivals.cumulative[target] <= draw:
+                    target += 1
+            else:
+                pool = 0
+                while pool < len(paces) - 1 and draw >= paces[pool].rate:
+                    draw -= paces[pool].rate
+                    pool += 1
+                first = table.pools[pool].first
+                for place in range(first, first + paces[pool].slots):
+                    item = items[slots[place].item]
+                    draw -= slots[place].crews * item.rate
+                    if draw < 0:  # rounding may pass the last job; then nothing happens
+                        source, target = int(item.station), int(item.target)
+                        break
+            if source == target:
+                continue
+
+            concerned = table.station_pools[source] | table.station_pools[target]
+            for pool in range(len(paces)):
+                if concerned >> pool & 1:
+                    _count_work(table, floor, pool, now, worked)
+            for station, change in ((source, -1), (target, 1)):
+                _add(table, floor, station, change)
+                tally.machines[station] -= change * now
+            for k in range(FEATURES):
+                level[k] += features[target, k] - features[source, k]
+            for pool in range(len(paces)):
+                if concerned >> pool & 1:
+                    steps += _decide(table, floor, pool)
+                    first, rate = table.pools[pool].first, 0.0
+                    for k in range(FEATURES):
+                        drifts[pool, k] = 0
+                    for place in range(first, first + paces[pool].slots):
+                        item = items[slots[place].item]
+                        flow = slots[place].crews * item.rate
+                        rate += flow
+                        for k in range(FEATURES):
+                            step = features[item.target, k] - features[item.station, k]
+                            drifts[pool, k] += flow * step
+                    paces[pool].rate = rate
+
+        tally.time[batch], tally.operating[batch] = now, operating
+        for pool in range(len(paces)):
+            _count_work(table, floor, pool, now, worked)
+            paces[pool].since = 0
+        _close_batch(items, machines, features, tally, worked, batch)
+    return steps
+
+
+@inline
+def _close_batch(
+    items: Array, machines: Array, features: Array, tally: Tally, worked: Array, batch: int
+) -> None:
+    counted = batch >= tally.warm_up
+    for index in range(len(items)):
+        if worked[index]:
+            item = items[index]
+            for k in range(FEATURES):
+                change = features[item.target, k] - features[item.station, k]
+                change *= worked[index] * item.rate
+                tally.linear[batch, k] += change
+                for j in range(FEATURES):
+                    step = features[item.target, j] - features[item.station, j]
+                    tally.quadratic[batch, k, j] += change * step / 2
+            tally.crews[index] += worked[index] if counted else 0.0
+            worked[index] = 0
+    for station in range(len(machines)):
+        spent = tally.machines[station] + machines[station] * tally.time[batch]
+        tally.machines[station] = spent if counted else 0.0

@@ -1,0 +1,204 @@
+"""The search for a staff and its rule: ever fewer staffs, judged by ever longer runs."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import words
+from ..generators.structures import Staff, payroll
+from ..watch import Watch
+from .estimates import Run, Simulator
+from .hiring import Hiring, distinct
+from .rule import Rule, Team
+from .tuning import tuned
+
+Key = tuple[tuple[str, int], ...]
+
+
+class Stage(NamedTuple):
+    staffs: int
+    """So many go on to this stage, at most."""
+    margin: float
+    """They are within this share of the leader, since a better rule may yet make it up."""
+    precision: float
+    """The half-width of its runs, as a share."""
+    work: float
+    """Tuning and climbing end when this much is spent. It is about seconds of one core."""
+
+
+STAGES = (Stage(8, 0.15, 3e-3, 7), Stage(4, 0.02, 1.2e-3, 8), Stage(2, 0.003, 6e-4, 7))
+_LAST = Stage(8, 0, 2.5e-4, 8)
+_SHOWN = 12
+_NEIGHBOURS = 12
+_WIDEST = 0.008  # of the reported interval, in machines, if the work allows
+_SAME_WORK_UP_TO = 24  # machines
+
+
+class Search:
+    """``runs`` holds the latest run of every staff examined, whenever the work stops."""
+
+    def __init__(
+        self, simulator: Simulator, hiring: Hiring | None, watch: Watch, effort: float
+    ) -> None:
+        """Without ``hiring``, the staffs that are offered are the only ones."""
+        self._simulator, self._hiring, self._watch = simulator, hiring, watch
+        self._shop, self._effort = simulator.shop, effort
+        self._work = effort * max(1, self._shop.problem.machines / _SAME_WORK_UP_TO) ** 0.5
+        self.runs: dict[Key, Run] = {}
+        self.tied: list[Key] = []
+        """The staffs that the last contest could not tell from the best, the cheapest first."""
+        self.finished = False
+
+    def leaders(self, most: int, margin: float = np.inf) -> list[Run]:
+        runs = sorted(self.runs.values(), key=lambda run: run.half_width - run.operating)
+        floor = runs[0].operating - margin * self._scale(runs[0]) if runs else 0
+        return [run for run in runs if run.operating + 2 * run.half_width >= floor][:most]
+
+    def screen(self, staffs: Sequence[Staff]) -> None:
+        """A first look at staffs, the likeliest first, under the plain rules."""
+        self._watch.say(f"screening {words.counted(len(staffs), 'staff')}")
+        shop, stream, until = self._shop, self._simulator.stream(), self._until(STAGES[0], 0.7)
+        for staff in staffs:
+            team = Team(shop, staff)
+            rules = [Rule(team, gains) for gains in shop.plain_gains]
+            self._keep(self._simulator.run(rules, 0, stream))
+            if self._simulator.work > until:
+                break
+
+    def improve(self, stage: Stage) -> None:
+        """Tune the rules of the leaders, then try their neighbours under those rules."""
+        self.tied, self.finished = [], False
+        self._gauge()
+        simulator, events = self._simulator, self._events(stage)
+        field = self.leaders(stage.staffs, stage.margin)
+        rules, start = [], simulator.work
+        for place, run in enumerate(field, 1):
+            self._watch.say(f"tuning the rule for {words.staff(run.rule.team.staff)}")
+            until = start + 0.6 * stage.work * self._work * place / len(field)
+            plain = [Rule(run.rule.team, gains) for gains in self._shop.plain_gains]
+            best = max(simulator.run([run.rule, *plain], 2 * events), key=lambda r: r.operating)
+            rules.append(tuned(best.rule, simulator, events / 2, 2 + (stage is STAGES[-1]), until))
+        stream, until = simulator.stream(), self._until(stage, 0.4)
+        self._replace(simulator.run(rules, events, stream))
+        climbed: set[Key] = set()
+        while self._hiring is not None and simulator.work < until:
+            waiting = (r for r in self.leaders(stage.staffs, stage.margin) if key(r) not in climbed)
+            if (parent := next(waiting, None)) is None:
+                break
+            climbed.add(key(parent))
+            self._watch.say(f"trying staffs near {words.staff(parent.rule.team.staff)}")
+            near = self._hiring.neighbours(parent.rule.team.staff)[:_NEIGHBOURS]
+            near = [staff for staff in near if tuple(staff.items()) not in climbed]
+            self._try(near, parent.rule, events, stream)
+
+    def challenge(self, staffs: Iterable[Staff]) -> bool:
+        """Whether any of these staffs, if not yet examined, might beat the leader."""
+        (leader,) = self.leaders(1)
+        new = [staff for staff in staffs if tuple(staff.items()) not in self.runs]
+        runs = self._try(new, leader.rule, self._events(STAGES[1]), self._simulator.stream())
+        return any(run.operating + run.half_width > leader.operating for run in runs)
+
+    def choose(self) -> None:
+        """Take the cheapest of the best, and estimate it anew: the run that it won flatters it."""
+        tied = self._contest()
+        self._watch.say(f"estimating {words.staff(tied[0].rule.team.staff)}")
+        needed = tied[0].events * (tied[0].half_width / _WIDEST) ** 2 * self._effort
+        most = 2 * _LAST.work * self._work / tied[0].work_per_event
+        self._settle(tied, max(2 * self._events(_LAST), min(1.5 * needed, most)))
+        self.finished = True
+
+    def choose_now(self) -> None:
+        """For a search that is cut short."""
+        leaders = self.leaders(1)
+        self._settle(leaders, 0.1 / leaders[0].work_per_event)
+
+    def ranked(self) -> list[Run]:
+        """The tied staffs, the cheapest first, and then the others by their estimates."""
+        first = self.tied or [key(run) for run in self.leaders(1)]
+        others = (run for staff, run in self.runs.items() if staff not in first)
+        return [self.runs[staff] for staff in first] + sorted(others, key=lambda r: -r.operating)
+
+    def _settle(self, tied: list[Run], events: float) -> None:
+        self._replace(self._simulator.run([tied[0].rule], events))
+        self.tied = [key(run) for run in tied]
+
+    def _contest(self) -> list[Run]:
+        """The leaders that cannot be told from the best, and any with fewer people that do too."""
+        self._watch.say("comparing the best staffs")
+        simulator, problem = self._simulator, self._shop.problem
+        self._gauge()
+        runs = self.leaders(_SHOWN)
+        for stage in (STAGES[1], _LAST) if self._hiring is not None else ():
+            events, stream = self._events(stage), simulator.stream()
+            self._replace(runs := simulator.run([run.rule for run in runs], events, stream))
+            top = max(runs, key=lambda run: run.operating)
+            runs = [run for run in runs if not top.beats(run, 0.99)]
+            runs = sorted(runs, key=lambda run: -run.operating)[: _LAST.staffs]
+
+        def standing(run: Run) -> tuple[float, float]:
+            return payroll(problem, run.rule.team.staff), -run.operating
+
+        until, trimmed = self._until(_LAST, 0.5), None
+        while self._hiring and trimmed is not (cheapest := min(runs, key=standing)):
+            trimmed, known = cheapest, {key(run) for run in runs}
+            fewer = self._hiring.smaller(cheapest.rule.team.staff)
+            fewer = [staff for staff in fewer if tuple(staff.items()) not in known]
+            if simulator.work < until:
+                tried = self._try(fewer, cheapest.rule, events, stream)
+                runs += [run for run in tried if not top.beats(run, 0.99)]
+        self._replace(runs)
+        return sorted(runs, key=standing)
+
+    def _try(self, staffs: list[Staff], rule: Rule, events: float, stream: np.ndarray) -> list[Run]:
+        """Run staffs under another's points: briefly, and again if they might beat the leader."""
+        simulator, (leader,) = self._simulator, self.leaders(1)
+        rules = [Rule(Team(self._shop, staff), rule.gains) for staff in distinct(staffs)]
+        runs, brief = [], self._events(STAGES[0])
+        while rules:
+            brief = events if 2 * brief > events else brief
+            runs = simulator.run(rules, brief, stream)
+            if brief == events:
+                self._keep(runs)
+                return runs
+            hopeful = [run.operating + 1.5 * run.half_width > leader.operating for run in runs]
+            self._keep(run for run, again in zip(runs, hopeful, strict=True) if not again)
+            rules = [run.rule for run, again in zip(runs, hopeful, strict=True) if again]
+            brief *= 8
+        return []
+
+    def _keep(self, runs: Iterable[Run]) -> None:
+        """For each staff, the rule that is surest to be good."""
+        for run in runs:
+            held = self.runs.get(key(run))
+            if held is None or run.operating - run.half_width > held.operating - held.half_width:
+                self.runs[key(run)] = run
+
+    def _replace(self, runs: Iterable[Run]) -> None:
+        self.runs |= {key(run): run for run in runs}
+
+    def _scale(self, run: Run) -> float:
+        """What shares are of: the machines operating, unless very few are ever down."""
+        down = self._shop.problem.machines - run.operating
+        return max(min(run.operating, 4 * down), 1e-9)
+
+    def _gauge(self) -> None:
+        """Measure the leader's noise, which a short run gives too roughly."""
+        (run,) = self.leaders(1)
+        events = max(4 * self._simulator.least_events, 0.03 * self._work / run.work_per_event)
+        (self._gauged,) = self._simulator.run([run.rule], events)
+
+    def _events(self, stage: Stage) -> float:
+        """Enough for the stage's precision, judged by the leader, unless that is too much work."""
+        run = self._gauged
+        needed = run.events * (run.half_width / self._scale(run) / stage.precision) ** 2
+        most = 0.006 * self._work * (STAGES[0].precision / stage.precision) ** 2
+        events = min(needed * self._effort, most / run.work_per_event)
+        return max(events, self._simulator.least_events * STAGES[0].precision / stage.precision)
+
+    def _until(self, stage: Stage, share: float) -> float:
+        return self._simulator.work + share * stage.work * self._work
+
+
+def key(run: Run) -> Key:
+    return tuple(run.rule.team.staff.items())

@@ -1,0 +1,65 @@
+"""The views of a result of large-fleet, in which every figure is an estimate or a bound."""
+
+import pandas as pd
+
+from .. import words
+from ..results.estimated import EstimatedResult
+from ..results.outcome import Outcome
+from .view import Column, Grid, figures, text
+
+HOW_TO_READ = (
+    "Each crew earns its row's points. In each pool, go down the list; where a crew does not "
+    "fit, take the combination with the most points. Decide again whenever a machine moves."
+)
+
+
+def staff_grid(result: EstimatedResult, most: int | None) -> Grid:
+    shown = result.outcomes[:most]
+
+    def standing(outcome: Outcome) -> str:
+        if outcome == result.best:
+            return "best found" if result.status == "estimated" else "best so far"
+        return "cannot be told apart" if outcome.tied else ""
+
+    columns = [
+        text("Staff", [o.staff for o in shown], words.staff),
+        figures("Cost", [o.cost for o in shown], words.money),
+        figures("Estimate, 95%", [o.estimate for o in shown], str),
+        figures("Proven at most", [o.upper_bound for o in shown], words.at_most),
+        *([text("Standing", map(standing, shown))] if len(result.outcomes) > 1 else []),
+    ]
+    hidden = len(shown) < len(result.outcomes)
+    caption = f"The first {len(shown)} of {len(result.outcomes):,} staffs examined" * hidden
+    return Grid(caption, columns, [o == result.best for o in shown])
+
+
+def priority_grids(result: EstimatedResult, most: int | None) -> list[Grid]:
+    """For each pool, the rows on which it spends most of its time."""
+    grids = []
+    for pool, rows in result.priorities.groupby("pool", sort=False):
+        shown = rows[rows["at_work"].rank(method="first", ascending=False) <= (most or len(rows))]
+        part = f": the {len(shown)} commonest of {len(rows):,} rows" * (len(shown) < len(rows))
+        grids.append(_priority_grid(shown, f"Priorities for {pool}{part}"))
+    return grids
+
+
+def _priority_grid(rows: pd.DataFrame, caption: str) -> Grid:
+    return Grid(
+        caption,
+        [
+            figures("Priority", rows.index.get_level_values("priority"), ",d"),
+            text("Task", rows["task"]),
+            text("On a machine needing", rows["pending"]),
+            text("Crew", rows["crew"]),
+            Column("Points", [f"{points:,.4g}" for points in rows["points"]]),
+        ],
+    )
+
+
+def effort(result: EstimatedResult) -> str:
+    return (
+        f"Large-fleet, seed {result.simulation['seed']}: "
+        f"{words.counted(len(result.outcomes), 'staff')} examined, "
+        f"{words.counted(result.simulation['events'], 'event')} simulated, "
+        f"{sum(result.seconds.values()):.2f} s."
+    )

@@ -1,0 +1,156 @@
+"""The Result of large-fleet: estimates, a priority rule and a proven bound, but no states."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import words
+from ..atomic import PathLike
+from ..dispatching.shop import Shop
+from ..errors import InputError
+from ..generators.structures import named_structure
+from . import saving
+from .outcome import Outcome
+from .priorities import Priorities
+from .result import Result
+from .solution import Machines, Solution
+
+LARGE_FLEET = "large-fleet"
+_ROWS_IN_A_NOTEBOOK = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EstimatedResult(Result):
+    """``outcomes`` are the staffs that were examined: the tied, cheapest first, then the rest."""
+
+    simulation: dict[str, Any] = field(default_factory=dict)
+    """The seed, the events simulated in all, and whether the staff was named."""
+    _bound: float = 0.0
+    _priorities: Priorities | None = None
+
+    @property
+    def upper_bound(self) -> float:
+        """No affordable staff, or the one named, does better than this under any policy."""
+        return self._bound
+
+    @cached_property
+    def structures(self) -> pd.DataFrame:
+        """The staffs that were examined, with their estimates and proven bounds."""
+        table, estimates = super().structures, [outcome.estimate for outcome in self.outcomes]
+        return table.assign(
+            estimate=[e.operating if e else float("nan") for e in estimates],
+            half_width=[e.half_width if e else float("nan") for e in estimates],
+            tied=[outcome.tied for outcome in self.outcomes],
+        )
+
+    @cached_property
+    def priorities(self) -> pd.DataFrame:
+        return self._ruled.table()
+
+    @cached_property
+    def utilisation(self) -> pd.DataFrame:
+        return self._ruled.utilisation()
+
+    @cached_property
+    def tasks(self) -> pd.DataFrame:
+        return self._ruled.tasks()
+
+    def dispatch(
+        self, state: int | Machines, outside: Mapping[int, int] | None = None
+    ) -> pd.DataFrame:
+        """Who works on what, given the pending tasks of each machine in maintenance."""
+        if outside is not None:
+            raise InputError("outside: this model has no formations")
+        return self._ruled.dispatch(state)
+
+    def headline(self) -> str:
+        best = self.best
+        who = "No policy" if self.simulation["staff_named"] else "No affordable staff or policy"
+        bound = f"{who} can exceed {words.at_most(self.upper_bound)}."
+        if self.status == "estimated":
+            assert best is not None
+            verb = "With" if self.simulation["staff_named"] else "Employ"
+            return f"{verb} {self._described(best)} {bound}"
+        so_far = f" The best so far is {self._described(best)}" if best else ""
+        return f"{self.status.capitalize()} before the work was done.{so_far} {bound}"
+
+    def to_dict(self) -> dict[str, Any]:
+        data = super().to_dict() | {"simulation": self.simulation}
+        data["states"] = self.states if self.states < 10**300 else None
+        for name in ("utilisation", "tasks") if self._priorities else ():
+            data[name] = getattr(self, name).to_dict("index")
+        return data
+
+    def save(self, folder: PathLike) -> None:
+        names = (
+            "structures",
+            *(("utilisation", "tasks", "priorities") if self._priorities else ()),
+        )
+        tables = {name: getattr(self, name) for name in names}
+        rule = self._priorities.arrays() if self._priorities else None
+        saving.save(folder, self.problem, self.to_dict(), tables, None, None, rule)
+
+    def _repr_html_(self) -> str:
+        shown = self.structures[["staff", "cost", "estimate", "half_width", "upper_bound", "tied"]]
+        shown = shown.assign(
+            staff=shown["staff"].map(words.staff), cost=shown["cost"].map(words.money)
+        )
+        table = shown.head(_ROWS_IN_A_NOTEBOOK).to_html(na_rep="", float_format="{:.4f}".format)
+        notes = "".join(f"<p><small>{escape(note)}</small></p>" for note in self.notes)
+        return f"<p><strong>{escape(self.headline())}</strong></p>{table}{notes}"
+
+    def _described(self, outcome: Outcome) -> str:
+        text = f"{words.staff(outcome.staff)} at a cost of {words.money(outcome.cost)}"
+        if outcome.estimate is None:
+            return f"{text}, which was not simulated."
+        problem, operating = self.problem, outcome.estimate.operating
+        pace = f"an availability of {operating / problem.machines:.2%}"
+        if problem.has_sorties:
+            pace = f"at {self._sortie_rate(operating):.4g} sorties per machine per day"
+        fleet = words.counted(problem.machines, "machine")
+        return f"{text}: an estimated {outcome.estimate} of {fleet} operate on average, {pace}."
+
+    def _sortie_rate(self, operating: float) -> float:
+        ends = operating * self._ruled.rule.team.shop.end_rate
+        return ends * self.problem.units_per_day / self.problem.machines
+
+    @property
+    def _ruled(self) -> Priorities:
+        if self._priorities is None:
+            raise InputError(f"this result has no priority rule, since the solve is {self.status}")
+        return self._priorities
+
+    @property
+    def _solved(self) -> Solution:
+        raise InputError(
+            f"{LARGE_FLEET} lists no states, so it has no table of them and no duals; "
+            "its policy is in priorities, and dispatch(state) looks up any state"
+        )
+
+
+def reopened(result: Result, data: dict[str, Any], rule: dict[str, np.ndarray]) -> EstimatedResult:
+    """Add what a saved result of large-fleet holds beyond any other."""
+    best, priorities, stated = result.best, None, data["simulation"]
+    if any(o.estimate and o.estimate.half_width <= 0 for o in result.outcomes):
+        raise ValueError("an estimate has no interval")
+    if result.status == "estimated" and not (best and best.estimate):
+        raise ValueError("it is estimated but has no estimate")
+    if best and best.estimate:
+        if not rule:
+            raise ValueError("it does not list the file of its priority rule")
+        staff = named_structure(result.problem, best.staff).staff
+        priorities = Priorities.restored(result.problem, staff, rule)
+    shared = {part.name: getattr(result, part.name) for part in fields(result)}
+    shared["states"] = Shop(result.problem).network.states
+    kinds = {"seed": int, "events": int, "staff_named": bool}
+    return EstimatedResult(
+        **shared,
+        simulation={name: kind(stated[name]) for name, kind in kinds.items()},
+        _bound=float(data["upper_bound"]),
+        _priorities=priorities,
+    )
