@@ -26,6 +26,7 @@ from .generators.sets import generate as generate
 from .methods.bounding_lp import BoundingLP as BoundingLP
 from .methods.inspection import inspect as inspect
 from .methods.solve import solve as solve
+from .methods.user_solution import read_solution as read_solution
 from .planning.dispersal import dispersal as dispersal
 from .planning.frontier import frontier as frontier
 from .planning.least_budget import least_budget as least_budget

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pyomo.environ as pyo
 
-from ..edits.building import building
+from ..edits.building import Origin, building
 from ..edits.edit import Edit, EditLike
 from ..generators.sets import Sets, check_sets
 from ..generators.structures import Structure
@@ -32,6 +32,7 @@ def bounding_model(
     only = sets.candidates[0] if len(sets.candidates) == 1 else None
     terms = Terms(sets.choices, np.arange(len(sets.choices)), only)
     model = pyo.ConcreteModel(name="bounding")
+    model._origin = Origin("bounding", sets, edit is not None)
     add_fleet(model, sets, terms, Edit.of(edit), measures)
     return _closed(model, list(model.p.values()))
 
@@ -48,6 +49,7 @@ def structure_model(
     check_sets(sets)
     structure = structure if isinstance(structure, Structure) else sets.structure(structure)
     model = pyo.ConcreteModel(name="structure")
+    model._origin = Origin("structure", sets, edit is not None, structure)
     add_fleet(model, sets, sets.terms(structure), Edit.of(edit), measures)
     return _closed(model, list(model.p.values()))
 

@@ -2,7 +2,7 @@
 
 import pyomo.environ as pyo
 
-from ..edits.building import building
+from ..edits.building import Origin, building
 from ..edits.edit import Edit, EditLike
 from ..edits.shares import keep_apart
 from ..generators.sets import Sets, check_sets
@@ -27,6 +27,7 @@ def concurrent_model(
     sets.sizes.check("concurrent")
     change = Edit.of(edit)
     model = pyo.ConcreteModel(name="concurrent")
+    model._origin = Origin("concurrent", sets, edit is not None)
     model.structures = pyo.Set(initialize=[structure.number for structure in sets.candidates])
     model.structure = pyo.Block(model.structures)
     for structure in sets.candidates:

@@ -4,8 +4,24 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
+from ..generators.sets import Sets
+from ..generators.structures import Structure
 from ..watch import collection_paused
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a model was built from, by which its solution is read."""
+
+    formulation: str
+    sets: Sets
+    edited: bool
+    structure: Structure | None = None
+
+    def __deepcopy__(self, memo: dict) -> "Origin":
+        return self
 
 
 @contextmanager

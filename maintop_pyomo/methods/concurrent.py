@@ -54,7 +54,7 @@ def search(run: Run) -> None:
                     if answer.trusted:
                         ledger.trust(structure)
                 # An interior point spreads over tied structures. Each part is optimal by itself.
-                alone = answer._replace(point=_alone(point, program, blocks[winner]))
+                alone = answer._replace(point=part_alone(point, program, blocks[winner]))
                 linear.settle(winner, blocks[winner], program, alone)
                 done = [s for s in remaining if s is winner or ledger.discard(s)]
                 if steering:
@@ -68,7 +68,7 @@ def search(run: Run) -> None:
                 session.read_bounds(shut)
 
 
-def _alone(point: np.ndarray, program: Program, block: pyo.Block) -> np.ndarray:
+def part_alone(point: np.ndarray, program: Program, block: pyo.Block) -> np.ndarray:
     """One block's part of a solution, scaled to the whole of the probability."""
     variables = list(block.component_data_objects(pyo.Var))
     own, alone = program.columns(variables), np.zeros_like(point)
