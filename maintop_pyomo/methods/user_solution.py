@@ -48,8 +48,9 @@ def read_solution(model: pyo.ConcreteModel) -> Result:
     edited = origin.edited or _is_changed(model, program, origin)
     run = Run(sets, Options("concurrent", "speed", edit=(lambda block: None) if edited else None))
     run.notes += sets.cautions()
-    linear, scope = Linear(run), _structures_held(model, origin)
+    scope = _structures_held(model, origin)
     run.ledger = ledger = Ledger(scope, "speed", None)
+    linear = Linear(run)
     with watch.phase("solve"):
         answer = _proven(run, linear, program, _point(program))
         for structure in scope:
@@ -149,8 +150,8 @@ def _proven(run: Run, linear: Linear, program: Program, point: np.ndarray) -> An
         raise SolverError(f"the model's solution is not optimal: the model is {best.status}")
     if abs(best.objective - given.objective) > _LOOSE * evidence.tolerance(program, best.point):
         raise SolverError(
-            f"the model's solution is not accurate: it gives {given.objective:.9g}, but the optimum "
-            f"is {best.objective:.9g}. {_ADVICE}"
+            f"the model's solution is not accurate: it gives {given.objective:.9g}, but the "
+            f"optimum is {best.objective:.9g}. {_ADVICE}"
         )
     try:
         own = evidence.check(program, point, best.duals)
