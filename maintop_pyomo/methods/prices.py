@@ -22,7 +22,7 @@ def prices(block: pyo.Block, program: Program, answer: Answer, own: np.ndarray) 
     foreign = set(program.probabilities.tolist()) - set(own.tolist()) | set(
         program.ignored.tolist()
     )
-    columns = {key: column for key, column in program.column_of.items() if column not in foreign}
+    columns = {id(v): column for column, v in enumerate(program.variables) if column not in foreign}
 
     if block.component("share") is not None:  # undo scale_by_share
         duals[program.normalisation] -= duals[rows.pop(id(block.share_is_mass))]

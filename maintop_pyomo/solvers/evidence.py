@@ -72,10 +72,11 @@ def check(form: Form, point: np.ndarray, duals: np.ndarray | None, loose: float 
 
 def _row_sizes(form: Form, point: np.ndarray, used: np.ndarray) -> np.ndarray:
     """What a row's violation is measured by. The error of a probability is absolute."""
-    rough = np.zeros(len(point))
-    rough[form.probabilities] = form.mass * used[form.probabilities]
-    sizes = form.magnitudes
-    largest = form.by_row(np.maximum, sizes.data * rough[sizes.indices])
+    sizes, mass = form.magnitudes, np.zeros(len(point))
+    mass[form.probabilities] = form.mass
+    # A large coefficient counts only on a probability in use, or it would excuse the whole row.
+    most = np.where(used, inf, 1)[sizes.indices]
+    largest = form.by_row(np.maximum, np.minimum(sizes.data * mass[sizes.indices], most))
     smallest = form.by_row(np.minimum, sizes.data)
     return sizes @ np.abs(point) + largest + np.where(smallest > 0, smallest / 10, 1e-4)
 

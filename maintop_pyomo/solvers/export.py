@@ -17,6 +17,7 @@ from .program import compile_model
 from .writers import listing, lp_lines, mps_lines
 
 FORMULATIONS = ("concurrent", "bounding")
+_TOO_LARGE = 1e15  # HiGHS refuses such a file
 _WRITERS = {".mps": mps_lines, ".lp": lp_lines}
 
 
@@ -57,6 +58,7 @@ def export(
         file.writelines(f"{line}\n" for line in _WRITERS[suffix](lp))
 
     negated, scale = suffix == ".mps", sets.choices.rate_scale
+    largest = abs(lp.matrix).max()
     notes = {
         "The file minimises the negated reward, so change the sign of its optimum.": negated,
         f"The column {lp.constant}, fixed at 1, carries the reward's constant.": lp.constant,
@@ -66,6 +68,9 @@ def export(
         ),
         "The network is reduced, so the LP is approximate.": sets.network.reduced,
         f"Changed tables: {', '.join(sets.changed)}.": sets.changed,
+        "The reward is quadratic, in the columns root. GLPK cannot read that.": lp.squared,
+        f"A coefficient of {largest:g} is more than solvers take. If it was meant as no limit, "
+        "write None.": largest >= _TOO_LARGE,
         "The edit makes this LP infeasible.": program.is_plainly_infeasible,
     }
     return {

@@ -134,8 +134,8 @@ class LiveHighs(Session):
         self._hand_over(np.ones(len(program.reward), dtype=bool))
 
     def _hand_over(self, columns: np.ndarray) -> None:
-        self._held = columns
-        hand_over(self._highs, self._units.shown(self.program), columns)
+        self._held, self._shown = columns, self._units.shown(self.program)
+        hand_over(self._highs, self._shown, columns)
         self._add_exclusion_row()
 
     def drop_shut_columns(self, basis: Basis | None) -> None:
@@ -220,7 +220,22 @@ class LiveHighs(Session):
         finally:
             for option, value in before.items():
                 set_option(self._highs, option, value)
-        return self.solver.within_limits(self._units.restored(claim_of(self._highs, self._held)))
+        claim = claim_of(self._highs, self._held)
+        if claim.status == "optimal" and claim.duals is not None and self.solver.warm_start:
+            claim = claim._replace(duals=self._refined(claim.duals))
+        return self.solver.within_limits(self._units.restored(claim))
+
+    def _refined(self, duals: np.ndarray) -> np.ndarray:
+        """Rates far apart leave basic columns reduced costs of 1e-7. One more solve cures it."""
+        reduced = self._shown.reduced_costs(duals[: len(self._units.rows)])
+        if self._barred is not None:
+            reduced[self._barred.indices] -= duals[-1]
+        basic = self._highs.getBasicVariables()[1]
+        errors = np.where(basic >= 0, reduced[self._held][np.maximum(basic, 0)], 0)
+        if (size := np.abs(errors).max(initial=0)) < scaling.DUAL_TOLERANCE / 10:
+            return duals
+        status, correction = self._highs.getBasisTransposeSolve(errors / size)
+        return duals + size * correction if status == highspy.HighsStatus.kOk else duals
 
     def _run_until(self, cutoff: float | None) -> None:
         target = cutoff

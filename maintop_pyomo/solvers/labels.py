@@ -10,7 +10,7 @@ _KEYWORDS = re.compile(
     r"gen(erals?)?|int(egers?)?|bin(ary|aries)?|semis?|sos[12]?|end|"
     r"name|rows|columns|rhs|ranges|endata|objsense|marker|"
     # Readers take these for numbers, even as the start of a word.
-    r"(inf|nan|e?[\d.]).*|e|",
+    r"(inf|nan|ee|e?[\d.]).*|e|",
     re.IGNORECASE,
 )
 

@@ -16,7 +16,6 @@ from . import scaling
 from .evidence import Answer, Claim, check, directions, elastic, refutes, tolerance
 from .form import Form
 from .integers import solve_whole
-from .program import compile_rows
 from .scaling import Scaling
 from .tangents import solve_by_tangents
 
@@ -110,7 +109,7 @@ class Session:
     def read_exclusion_row(self) -> None:
         """Take over the model's present ``exclusion``."""
         rows = list(self.program.model.exclusion.values())
-        self._barred = compile_rows(rows, self.program.column_of)[0] if rows else None
+        self._barred = self.program.places.rows(rows)[0] if rows else None
 
     def bound_so_far(self) -> float:
         """What an unfinished solve has proven."""

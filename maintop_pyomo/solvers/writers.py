@@ -2,6 +2,7 @@
 
 They differ on OBJSENSE, on a constant in the objective, and on ranges in the LP format. So an MPS
 file minimises, a constant is the reward of a column fixed at 1, and a range is two rows.
+Each square of a quadratic reward is that of a new column. GLPK reads no such file.
 """
 
 from collections.abc import Iterable, Iterator
@@ -20,7 +21,7 @@ _WIDTH = 100
 
 @dataclass(frozen=True)
 class Listing:
-    """Maximise ``reward @ x``, with one sense (E, L or G) and one limit for each row."""
+    """Maximise ``reward @ x`` less some squares, with a sense (E, L or G) and a limit by row."""
 
     name: str
     rows: list[str]
@@ -32,13 +33,17 @@ class Listing:
     bounds: list[tuple[float, float]]
     constant: str | None
     """The column that carries the objective's constant, if it has one."""
+    integers: list[str]
+    squared: list[str]
 
 
 def listing(program: Program) -> Listing:
     label = Labels()
     label(OBJECTIVE)
-    columns = label.all(variable.name for variable in program.variables)
-    bounds = list(zip(program.lower.tolist(), program.upper.tolist(), strict=True))
+    kept = np.setdiff1d(np.arange(len(program.variables)), program.ignored)
+    columns = label.all(program.variables[n].name for n in kept.tolist())
+    integers = [columns[n] for n in np.flatnonzero(program.integer[kept])]
+    bounds = list(zip(program.lower[kept].tolist(), program.upper[kept].tolist(), strict=True))
     limits = zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
     rows: list[tuple[int, str, str, float]] = []
     for row, (constraint, (lower, upper)) in enumerate(
@@ -51,14 +56,26 @@ def listing(program: Program) -> Listing:
         for suffix, sense, limit in sides:
             rows.append((row, label(constraint.name + suffix * (len(sides) > 1)), sense, limit))
     places, names, senses, right = map(list, zip(*rows, strict=True))
-    matrix, reward, constant = program.matrix[places], program.reward.tolist(), None
+    matrix, reward, constant = program.matrix[places][:, kept], program.reward[kept].tolist(), None
+    squared: list[str] = []
+    if (squares := program.squares) is not None:
+        count = len(squares.shift)
+        squared = label.all(f"root[{n + 1}]" for n in range(count))
+        defining = [squares.matrix[:, kept], -sparse.eye_array(count)]
+        matrix = sparse.block_array([[matrix, None], defining], format="csr")
+        columns, reward = columns + squared, reward + [0.0] * count
+        bounds += [(-inf, inf)] * count
+        names += label.all(f"root_is[{n + 1}]" for n in range(count))
+        senses, right = senses + ["E"] * count, right + (-squares.shift).tolist()
     if program.offset:
         constant = label("constant")
         columns, reward, bounds = [*columns, constant], [*reward, program.offset], [*bounds, (1, 1)]
-        matrix.resize(len(rows), len(columns))
+        matrix.resize(len(names), len(columns))
     matrix.eliminate_zeros()
     name = legal(program.model.name)
-    return Listing(name, names, columns, matrix, senses, right, reward, bounds, constant)
+    return Listing(
+        name, names, columns, matrix, senses, right, reward, bounds, constant, integers, squared
+    )
 
 
 def mps_lines(lp: Listing) -> Iterator[str]:
@@ -67,11 +84,16 @@ def mps_lines(lp: Listing) -> Iterator[str]:
     yield from ("ROWS", f" N {OBJECTIVE}")
     yield from (f" {sense} {row}" for sense, row in zip(lp.senses, lp.rows, strict=True))
     yield "COLUMNS"
+    whole = set(lp.integers)
     by_column = _entries(sparse.csr_array(lp.matrix.T), lp.rows)
     for column, reward, entries in zip(lp.columns, lp.reward, by_column, strict=True):
+        if column in whole:
+            yield " MARKER 'MARKER' 'INTORG'"
         if reward or not entries:
             yield f" {column} {OBJECTIVE} {_number(-reward)}"
         yield from (f" {column} {row} {_number(weight)}" for row, weight in entries)
+        if column in whole:
+            yield " MARKER 'MARKER' 'INTEND'"
     yield "RHS"
     for row, limit in zip(lp.rows, lp.limits, strict=True):
         if limit:
@@ -89,6 +111,11 @@ def mps_lines(lp: Listing) -> Iterator[str]:
                 yield f" LO BOUND {column} {_number(lower)}"
             if upper < inf:
                 yield f" UP BOUND {column} {_number(upper)}"
+            elif column in whole:  # or some readers make it binary
+                yield f" PL BOUND {column}"
+    if lp.squared:
+        yield "QUADOBJ"
+        yield from (f" {column} {column} 2" for column in lp.squared)
     yield "ENDATA"
 
 
@@ -100,6 +127,8 @@ def lp_lines(lp: Listing) -> Iterator[str]:
     rewards = zip(lp.columns, lp.reward, unused, strict=True)
     terms = [(column, reward) for column, reward, alone in rewards if reward or alone]
     yield from _wrapped(OBJECTIVE, terms or nothing, "")
+    if lp.squared:
+        yield from ("   + [", *(f"   - 2 {column} ^2" for column in lp.squared), "   ] / 2")
     yield "Subject To"
     signs, by_row = {"E": "=", "L": "<=", "G": ">="}, _entries(lp.matrix, lp.columns)
     for row, sense, limit, terms in zip(lp.rows, lp.senses, lp.limits, by_row, strict=True):
@@ -110,6 +139,8 @@ def lp_lines(lp: Listing) -> Iterator[str]:
             yield f" {column} = {_number(lower)}"
         elif (lower, upper) != (0, inf):
             yield f" {_number(lower)} <= {column} <= {'+inf' if upper == inf else _number(upper)}"
+    if lp.integers:
+        yield from ("General", *(f" {column}" for column in lp.integers))
     yield "End"
 
 
