@@ -52,6 +52,8 @@ def master_model(sets: Sets, means: Means, edit: Edit | None) -> pyo.ConcreteMod
     mix.weight = pyo.Var(pyo.NonNegativeIntegers, dense=False, within=pyo.NonNegativeReals)
     mix.over = pyo.Var(mix.quantities, within=pyo.NonNegativeReals)
     mix.under = pyo.Var(mix.quantities, within=pyo.NonNegativeReals)
+    mix.link, model.normalisation = pyo.Constraint(mix.quantities), pyo.Constraint()
+    model.objective = pyo.Objective(sense=pyo.maximize)
     return model
 
 
@@ -75,18 +77,9 @@ def mix_policies(
     for c in set(mix.weight) - set(value):
         del mix.weight[c]
     weights = [mix.weight[c] for c in value]
-    by_quantity = dict(zip(mix.quantities, np.array(list(value.values())).T.tolist(), strict=True))
-    mix.del_component("link")
-
-    @mix.Constraint(mix.quantities)
-    def link(mix: pyo.Block, q: int) -> pyo.Constraint:
-        mixed = weighted(weights, (list(range(len(weights))), by_quantity[q]))
-        return mix.mean[q] - mixed - mix.over[q] + mix.under[q] == 0
-
+    for q, values in zip(mix.quantities, np.array(list(value.values())).T.tolist(), strict=True):
+        mixed = weighted(weights, (list(range(len(weights))), values))
+        mix.link[q] = mix.mean[q] - mixed - mix.over[q] + mix.under[q] == 0
+    model.normalisation.set_value(total(weights) == 1)
     paid = penalty * total([*mix.over.values(), *mix.under.values()])
-    model.del_component("normalisation")
-    model.del_component("objective")
-    model.normalisation = pyo.Constraint(expr=total(weights) == 1)
-    model.objective = pyo.Objective(
-        expr=(model.reward if rewarded else 0) - paid, sense=pyo.maximize
-    )
+    model.objective.set_value((model.reward if rewarded else 0) - paid)

@@ -35,8 +35,8 @@ Method = Annotated[
     option(
         "--method",
         "NAME",
-        "auto (the default), sequential, concurrent, separate, policy-iteration, large-fleet, "
-        "or FILE.py with a function search.",
+        "auto (the default), sequential, concurrent, separate, policy-iteration, "
+        "column-generation, large-fleet, or FILE.py with a function search.",
     ),
 ]
 Mode = Annotated[

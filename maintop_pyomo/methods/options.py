@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..generators.sets import Sets
 from ..results.estimated import LARGE_FLEET
 
-METHODS = ("sequential", "concurrent", "separate", "policy-iteration")
+METHODS = ("sequential", "concurrent", "separate", "policy-iteration", "column-generation")
 MODES = ("normal", "speed", "insight")
 EXCLUSIONS = ("bounds", "row")
 _BELONGS_TO = {
@@ -70,12 +70,17 @@ class Options:
         if self.method == "policy-iteration" and self.edit is not None:
             raise InputError(
                 "policy iteration has no LP to edit; "
-                "the sequential, concurrent and separate methods take an edit"
+                "the sequential, concurrent, separate and column-generation methods take an edit"
             )
         if self.method == "policy-iteration" and self._asks_for_solver:
             raise InputError(
                 "policy iteration uses no solver; "
                 "the sequential, concurrent and separate methods take a solver and its options"
+            )
+        if self.method == "column-generation" and self.solver not in (None, "highs"):
+            raise InputError(
+                "column generation solves its master with highs; "
+                "the sequential, concurrent and separate methods take any solver"
             )
         for option, methods in _BELONGS_TO.items():
             allowed = self.method in ("auto", *methods) or (self.is_own and option == "exclusion")
@@ -121,15 +126,22 @@ class Options:
         """The method to use, and the reason if it was left to ``auto``. Builds nothing large."""
         if self.method != "auto":
             return own_name(self.method) or self.method, ""
-        if self.edit is not None:
-            return "sequential", "there is an edit"
         if self.solver or self.solver_options or self._lp_options:
             return "sequential", "an option of the LP methods was given"
+        if self.edit is not None:
+            if sets.candidates and not _is_quick(sets):
+                return "column-generation", "there is an edit, and the LP would be slow"
+            return "sequential", "there is an edit"
         if not sets.candidates:
             return "policy-iteration", ""  # time ran out before there was anything to judge by
-        states = sets.network.states
-        if states <= _QUICK_STATES and states * len(sets.candidates) <= _QUICK_STATES_BY_STRUCTURES:
-            lp = sets.sizes.lp(sets.network.stations)
-            if lp is not None and lp.bounding_columns <= _QUICK_COLUMNS:
-                return "sequential", "the LP is small"
+        if _is_quick(sets):
+            return "sequential", "the LP is small"
         return "policy-iteration", "the LP would be slow"
+
+
+def _is_quick(sets: Sets) -> bool:
+    states = sets.network.states
+    if states > _QUICK_STATES or states * len(sets.candidates) > _QUICK_STATES_BY_STRUCTURES:
+        return False
+    lp = sets.sizes.lp(sets.network.stations)
+    return lp is not None and lp.bounding_columns <= _QUICK_COLUMNS

@@ -44,8 +44,8 @@ def solve(
     """Find the best manpower structure and its policy. docs/methods.md has the details.
 
     ``problem``: a Problem, or its sets from ``generate`` or ``with_tables``.
-    ``method``: auto, sequential, concurrent, separate or policy-iteration; or a function of a
-    BoundingLP, or a .py file that defines one as ``search``.
+    ``method``: auto, sequential, concurrent, separate, policy-iteration, column-generation or
+    large-fleet; or a function of a BoundingLP, or a .py file that defines one as ``search``.
     ``mode``: normal (the default) proves the best of each strategy, speed only the best of all,
     and insight solves every structure.
     ``staff``: judge this one structure, whatever it costs.
@@ -183,10 +183,13 @@ def _out_of_memory(run: Run) -> LimitError:
 
 
 def _infeasibility(run: Run) -> str:
+    from .column_generation import conflict_finder
     from .linear import Linear
 
     try:
-        return Linear(run).explain_infeasibility()
+        linear = Linear(run)
+        find = conflict_finder(linear) if run.method == "column-generation" else None
+        return linear.explain_infeasibility(find)
     except OutOfTime:
         return "no structure is feasible under the edit; no time was left to find the conflict"
     except Unproven:

@@ -223,10 +223,11 @@ class Result:
         if best is not None and best.status == "optimal":
             text += f" The best so far is {self._described(best)}"
         elif best is not None:
-            text += (
-                f" The best so far is {words.staff(best.staff)}, with at least "
-                f"{words.at_least(best.lower_bound or 0)} machines operating."
+            least = f"at least {words.at_least(best.lower_bound or 0)}"
+            reached = (
+                f"an edited objective of {least}" if self.edited else f"{least} machines operating"
             )
+            text += f" The best so far is {words.staff(best.staff)}, with {reached}."
         return text if bound is None else f"{text} No structure can exceed {words.at_most(bound)}."
 
     def _refuse_changed(self, study: str, at_all: bool = False) -> None:

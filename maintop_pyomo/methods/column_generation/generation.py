@@ -67,7 +67,7 @@ class Generation:
                     ledger.tighten(structure, lower=mix.answer.objective)
                     if upper - mix.answer.objective <= _AIM * mix.stake:
                         return mix
-                elif upper - mix.answer.objective < mix.paid:
+                elif upper - mix.answer.objective < max(mix.paid, _AIM * mix.stake):
                     break
                 if ledger.discard(structure):
                     return None

@@ -68,11 +68,11 @@ class Master:
         return self._solved(self.guesses([{}]), 0, True)
 
     def first_penalty(self, program: Program, point: np.ndarray) -> float:
-        """Enough that the reward alone cannot gain from slack."""
-        slopes = np.abs(program.linearised(point).reward)
-        return 2 * float(
-            slopes[program.columns(self._variables)].max(initial=0) or slopes.max() or 1
-        )
+        """Enough that the reward alone gains nothing from slack, as a rule."""
+        own = program.columns(self._variables)
+        slopes = np.r_[program.reward[own], program.linearised(point).reward[own]]
+        slope, stake = float(np.abs(slopes).max(initial=0)), program.stake(point)
+        return 2 * (slope if slope > 1e-4 * stake else stake)
 
     def solve(
         self, values: Mapping[int, np.ndarray], penalty: float, rewarded: bool = True
@@ -135,7 +135,7 @@ class Master:
         if self._overruled is not None:
             first, trial = self._overruled
             program.row_lower[:], program.row_upper[:] = trial.row_lower, trial.row_upper
-            own = [v for v in first.variables if v.parent_block() is not self._mix]
+            own = [v for v in program.variables if v.parent_block() is not self._mix]
             there, here = first.columns(own), program.columns(own)
             program.lower[here], program.upper[here] = trial.lower[there], trial.upper[there]
         if self._session is None:

@@ -93,7 +93,8 @@ class _Compiled(Pricing):
         self._book = book = Codebook(self._sets.network, master.structure.staff)
         self._values = [(quantity.of, quantity.values()) for quantity in master.quantities]
         kinds = [master.means.crews.index(crew) for crew in book.crews]
-        everywhere, by_task = None, {}
+        everywhere = None
+        by_task: dict[int, np.ndarray] = {}
         for ban in master.bans if banning else ():
             if ban.states is None:
                 everywhere = ban.jobs[:, kinds] | (everywhere if everywhere is not None else False)
