@@ -13,10 +13,11 @@ from ..batches.jobs import Jobs, Row, portable_edit
 from ..batches.journal import edit_fingerprint, fingerprint
 from ..checks import check_count, checked_time_limit, whole
 from ..errors import InputError, Interrupted
+from ..generators.sets import Sets
 from ..results.study_tables import study_table
 from ..watch import Progress
 from .measurement import environment, measure
-from .plan import contenders, named_models
+from .plan import Model, contenders, named_models
 
 TIME_LIMIT = 60.0
 _COLUMNS = {
@@ -37,6 +38,8 @@ _COLUMNS = {
     **{f"{phase}_seconds": float for phase in ("generate", "build", "solve", "guidance")},
     "peak_memory": "Int64",
     "message": object,
+    "threads": "Int64",
+    "evaluations": "Int64",
 }
 
 
@@ -47,7 +50,7 @@ class Disagreement(UserWarning):
 def bench(
     models: Any,
     *,
-    methods: Iterable[str] | None = None,
+    methods: Any = None,
     modes: Iterable[str] | None = None,
     solvers: Iterable[str | tuple[str, Mapping[str, Any]]] | None = None,
     solver_options: Mapping[str, Any] | Iterable[Mapping[str, Any]] | None = None,
@@ -62,8 +65,9 @@ def bench(
 ) -> pd.DataFrame:
     """A row for each model, method, mode, solver, set of solver options and repeat.
 
-    ``models``: problems, files, names of examples or ``"suite"``, in a list or by label.
-    ``methods``: those of ``solve``, and also sequential-plain and sequential-row.
+    ``models``: problems, sets, files, names of examples or ``"suite"``, in a list or by label.
+    ``methods``: those of ``solve``, a user's own included, in a list or by label. Also variants
+    such as sequential-plain, and ``"guided"`` or ``"unguided"`` for the three LP methods alike.
     ``solvers``: names, or pairs of a name and options that are for that solver alone.
     ``solver_options``: one set of options, or a list of sets to try with every solver.
     ``time_limit``: seconds for each run. ``overrides``: dotted keys to set in every model.
@@ -82,17 +86,24 @@ def bench(
     # Repeats are the outer loop, so that a slow spell of the machine falls on all contenders alike.
     for repeat in range(1, repeats + 1):
         for label, problem in problems.items():
+            data = _data_of(problem)
             for contender in field:
                 options = contender.options | {"time_limit": time_limit}
-                inputs = problem.to_dict(), options, edited, contender.version, here
+                settings = options | {"method": contender.code or options["method"]}
+                inputs = data, contender.labels, settings, edited, contender.version, here
                 key = fingerprint("bench", label, repeat, *inputs)
                 plan[key] = {"model": label, **contender.labels, "repeat": repeat}
-                plan[key]["accuracy"] = contender.accuracy
+                plan[key] |= {
+                    "accuracy": contender.accuracy,
+                    "functions": (options["method"], edit),
+                }
                 arguments[key] = problem, options | {"edit": edit}
     jobs = Jobs(measure, arguments, journal)
 
     def table() -> pd.DataFrame:
         rows = [jobs.rows[key] | labels for key, labels in plan.items() if key in jobs.rows]
+        for row in rows:
+            row["message"] = _with_files(row.get("message"), row["functions"])
         environments = [row["environment"] for row in rows if "environment" in row]
         disagreements = [
             message
@@ -120,6 +131,22 @@ def bench(
     except KeyboardInterrupt:
         raise Interrupted(table()) from None
     return table()
+
+
+def _data_of(model: Model) -> Any:
+    if isinstance(model, Sets):
+        return model.problem.to_dict(), model.tables.digest
+    return model.to_dict()
+
+
+def _with_files(message: str | None, functions: Iterable[Any]) -> str | None:
+    """A function that is sent to another process forgets the name of its file."""
+    for function in filter(callable, functions):
+        from ..edits.scripts import code_of
+
+        if message and (code := code_of(function)):
+            message = message.replace("<dynamic-code>", code.co_filename, 1)
+    return message
 
 
 def _compare(rows: list[Row]) -> str | None:

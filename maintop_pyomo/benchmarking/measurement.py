@@ -6,6 +6,7 @@ import re
 import sys
 import threading
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -18,9 +19,19 @@ from .. import __version__
 from ..batches.workers import Worker, WorkerDied, cores
 from ..errors import InfeasibleError, LimitError, MaintopError
 from ..files.bundled import example
-from ..problem.schema import Problem
+from ..methods.options import Options
+from ..methods.run import Run
+from ..methods.solve import begin, complete, solve
+from ..results.result import Result
+from ..watch import Watch
+from .plan import Model
 
-_GRACE_SECONDS = 5  # a run that has not stopped itself by then is killed
+_GRACE_SECONDS = 5  # a run that has not stopped itself by then is ended
+_SECONDS_TO_REPORT = 2
+_OVERRAN = "killed, since it ran past the time limit"
+_IN_PROCESS = ("highs", "highs-primal", "highs-ipm")  # but for an edit with integers
+_ONE_THREAD = ("highs", "glpk", "cbc", "scip")
+_BY_POLICIES = ("policy-iteration", "column-generation")
 _SAMPLING_SECONDS = 0.02
 _PACKAGES = ("pyomo", "highspy", "numba", "numpy", "scipy", "pandas")
 
@@ -42,9 +53,9 @@ def environment() -> dict[str, Any]:
     }
 
 
-def measure(problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
+def measure(problem: Model, options: dict[str, Any]) -> dict[str, Any]:
     """The row of ``solve(problem, **options)``, whatever becomes of it."""
-    external = not str(options.get("solver", "highs")).startswith("highs")
+    external = options.get("solver", "highs") not in _IN_PROCESS or options.get("edit") is not None
     killed = threading.Event()
     try:
         with _warm_worker(options) as worker, _peak_of_children(worker, external) as children:
@@ -53,10 +64,11 @@ def measure(problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
                 killed.set()
                 worker.kill()
 
-            timer = threading.Timer(options["time_limit"] + _GRACE_SECONDS, kill)
+            patience, started = options["time_limit"] + _GRACE_SECONDS, perf_counter()
+            timer = threading.Timer(patience + _SECONDS_TO_REPORT, kill)
             timer.start()
             try:
-                row = worker.call(_timed, problem, options)
+                row = worker.call(_timed, problem, options, patience)
             finally:
                 timer.cancel()
         if row.get("peak_memory"):
@@ -64,7 +76,7 @@ def measure(problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
     except WorkerDied as error:
         row = {"status": "crashed", "message": str(error)}
         if killed.is_set():
-            row = {"status": "stopped", "message": "killed, since it ran past the time limit"}
+            row = {"status": "stopped", "message": _OVERRAN, "seconds": perf_counter() - started}
     return row | {"environment": environment()}
 
 
@@ -84,9 +96,13 @@ def _warm_worker(options: dict[str, Any]) -> Worker:
 
 def _warm_up(options: dict[str, Any]) -> bool:
     """Solve a tiny problem in the same way, and say whether that compiled any kernel."""
-    from ..methods.solve import solve
+    from ..methods.own import function_of
 
-    same = {key: options[key] for key in ("method", "solver", "plain") if key in options}
+    same = {key: options[key] for key in ("method", "solver", "plain", "guided") if key in options}
+    if Options(same["method"]).is_own:
+        with suppress(MaintopError):
+            function_of(same["method"])  # for its imports; it runs only on the user's models
+        same["method"] = "sequential"
     with suppress(MaintopError):
         solve(example("flying_club"), **same)
     kernels = sys.modules.get("maintop_pyomo.markov.kernels")
@@ -94,34 +110,76 @@ def _warm_up(options: dict[str, Any]) -> bool:
     return any(stats.cache_misses for stats in compiled if stats is not None)
 
 
-def _timed(problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
-    from ..methods.solve import solve
-
+def _timed(problem: Model, options: dict[str, Any], patience: float) -> dict[str, Any]:
+    """The steps of ``solve``, so that a run which fails or never ends still has its figures."""
     gc.collect()
-    started = perf_counter()
+    started, watch = perf_counter(), Watch(options.pop("time_limit"))
+    runs: list[Run] = []
+    ending: Future[Result] = Future()
+
+    def work() -> None:
+        try:
+            runs.append(begin(problem, Options(**options), watch))
+            ending.set_result(complete(runs[0]))
+        except BaseException as error:
+            ending.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    row: dict[str, Any]
     try:
-        result = solve(problem, **options)
+        row = _answer(ending.result(patience), options.get("mode", "normal"))
+    except TimeoutError:
+        row = {"status": "stopped", "message": _OVERRAN}
     except MaintopError as error:
         kinds = {InfeasibleError: "infeasible", LimitError: "refused"}
-        return {"status": kinds.get(type(error), "error"), "message": str(error)}
-    seconds = perf_counter() - started
+        row = {"status": kinds.get(type(error), "error"), "message": str(error)}
+    return row | _effort(runs[0], started) if runs else row
+
+
+def _answer(result: Result, mode: str) -> dict[str, Any]:
     best = result.best if result.status == "optimal" else None
     return {
         "status": result.status,
         "objective": best and best.objective,
         "upper_bound": result.upper_bound,
         "staff": best and best.staff,
-        "iterations": result.iterations,
-        "pivots": None if result.solver in (None, "highs-ipm", "highs-pdlp") else result.iterations,
-        "states": result.states,
-        "structures": len(result.outcomes) or None,
-        **(result.lp or {}),
-        "seconds": seconds,
-        **{f"{phase}_seconds": spent for phase, spent in result.seconds.items()},
-        "guidance_seconds": result.guidance and result.guidance["seconds"],
-        "peak_memory": peak_memory(),
-        "message": None if best else " ".join(result.notes),
+        "message": None if best and result.mode == mode else " ".join(result.notes),
     }
+
+
+def _effort(run: Run, started: float) -> dict[str, Any]:
+    with run.watch.phase("solve"):  # which closes the phase of a run that has not ended
+        generate, build = run.watch.seconds["generate"], run.watch.seconds["build"]
+    seconds, solver = perf_counter() - started, run.options.solver
+    pivoting = run.method not in _BY_POLICIES and solver not in ("highs-ipm", "highs-pdlp")
+    return {
+        "iterations": run.iterations,
+        "pivots": run.iterations if pivoting else None,
+        "evaluations": run.guidance and run.guidance["evaluations"],
+        "states": run.sets.network.states if run.sets.network.states < 2**63 else None,
+        "structures": len(run.sets.candidates) or None,
+        **(run.lp or {}),
+        "seconds": seconds,
+        "generate_seconds": generate,
+        "build_seconds": build,
+        "solve_seconds": seconds - generate - build,
+        "guidance_seconds": run.guidance and run.guidance["seconds"],
+        "threads": _threads(run),
+        "peak_memory": peak_memory(),
+    }
+
+
+def _threads(run: Run) -> int | None:
+    """The most that the kernels or the solver were given; None if the solver chooses."""
+    if run.method in _BY_POLICIES:
+        compiled = sys.modules.get("maintop_pyomo.markov.compiled")
+        if compiled is None or run.sets.listed:
+            return 1
+        return compiled.threads_for(run.sets.network.states)
+    given = {name.lower(): str(value) for name, value in run.options.solver_options.items()}
+    if "threads" in given:
+        return int(given["threads"]) or None if given["threads"].isdecimal() else None
+    return 1 if (run.options.solver or "highs").startswith(_ONE_THREAD) else None
 
 
 def peak_memory() -> int | None:
@@ -139,15 +197,19 @@ def peak_memory() -> int | None:
 
 @contextmanager
 def _peak_of_children(worker: Worker, wanted: bool) -> Iterator[list[int]]:
-    """Samples of the memory held by a solver that runs as a program of its own."""
+    """Samples of the memory that solvers take in other processes, beyond those at rest."""
     samples, done = [0], threading.Event()
+
+    def held() -> int:
+        with suppress(psutil.Error):
+            return sum(child.memory_info().rss for child in worker.process.children(recursive=True))
+        return 0
+
+    at_rest = held()
 
     def sample() -> None:
         while wanted and not done.wait(_SAMPLING_SECONDS):
-            with suppress(psutil.Error):
-                own = worker.process.exe()
-                started = [child for child in worker.process.children() if child.exe() != own]
-                samples[0] = max(samples[0], sum(child.memory_info().rss for child in started))
+            samples[0] = max(samples[0], held() - at_rest)
 
     threading.Thread(target=sample, daemon=True).start()
     try:

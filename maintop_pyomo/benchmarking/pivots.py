@@ -4,15 +4,19 @@ from typing import Any
 
 import pandas as pd
 
+from ..checks import checked_time_limit
+from ..errors import InputError, Interrupted, MethodError
 from ..files.bundled import example
-from ..generators.sets import generate_within
+from ..generators.sets import Sets
 from ..methods.options import Options
 from ..methods.run import Run
-from ..methods.solve import complete, solve
+from ..methods.solve import begin, complete, solve
 from ..problem.schema import Problem
+from ..results.result import Result
 from ..results.study_tables import REDUCED, study_table
 from ..watch import Progress, Watch
 
+_TRACED = ("sequential", "column-generation")
 _MODES = ("insight", "normal", "speed")
 # The label, the model and its changes, and the pivots of the baseline and of each mode.
 _PRINTED: tuple[tuple[str, str, dict[str, int], tuple[int, ...]], ...] = (
@@ -25,39 +29,63 @@ _COUNTING = [
     "each state, then the primal pivots of the bounding LP and the dual pivots of each structure.",
     "plain: the thesis's algorithm in HiGHS, which is handed the greedy basis and factorises it, "
     "so only primal and dual pivots count. plain + I adds one for each state, as the thesis does.",
-    "tuned: the default here, counted as plain is. Its policy evaluations, which find a better "
-    "first basis, a better order and bounds before any pivot, are work but are not pivots.",
+    "tuned: the default here, counted as plain is. Its policy evaluations, which find better "
+    "starts, a better order and bounds before any pivot, are work but are not pivots.",
     "Our baseline is the separate method: all simplex pivots from a cold start, after presolve.",
 ]
 
 
 def trace(
-    problem: Problem,
+    problem: Problem | Sets,
     mode: str = "normal",
     *,
     plain: bool = False,
     exclusion: str | None = None,
     edit: Any = None,
     progress: Progress | None = None,
+    method: Any = "sequential",
+    guided: bool | None = None,
+    time_limit: float | None = None,
 ) -> pd.DataFrame:
     """Each structure's proven ``upper_bound`` against the ``pivots`` so far, and its ``cutoff``.
 
-    HiGHS is paused every few pivots to read the bound, which can change its path, so the count
-    need not be that of ``solve``.
+    ``method`` is sequential, a user's own, or column-generation, whose ``pivots`` are its
+    iterations. HiGHS is paused every few pivots to read the bound, which can change its path, so
+    the count need not be that of ``solve``. After Ctrl-C or a MethodError, the exception's
+    ``result`` is the table so far.
     """
-    options = Options("sequential", mode, exclusion=exclusion, plain=plain, edit=edit)
-    run = Run(generate_within(Watch(progress=progress), problem, None, False, False), options)
+    options = Options(method, mode, exclusion=exclusion, plain=plain, edit=edit, guided=guided)
+    if not options.is_own and method not in _TRACED:
+        raise InputError(f"trace follows {', '.join(_TRACED)} or your own method, not {method}")
+    run = begin(problem, options, Watch(checked_time_limit(time_limit), progress))
     run.trace = []
-    result = complete(run, with_policy=False)
+    try:
+        return _traced(run, complete(run, with_policy=False))
+    except (Interrupted, MethodError) as error:
+        error.result = _traced(run, error.result)
+        raise
+
+
+def _traced(run: Run, result: Result) -> pd.DataFrame:
+    assert run.trace is not None
+    # A structure may fall without being taken up, or long after.
+    marked = {row["structure"]: row["status"] for row in run.trace}
+    for structure, outcome in zip(run.sets.candidates, result.outcomes, strict=True):
+        if outcome.status not in ("stopped", marked.get(structure.number)):
+            run.mark(structure)
     kinds = {"structure": int, "staff": object, "pivots": int, "upper_bound": float}
     return study_table(
         run.trace,
         {**kinds, "cutoff": float, "status": str},
         study="trace",
-        name=problem.name,
-        mode=mode,
-        plain=plain,
-        edited=edit is not None,
+        name=run.sets.problem.name,
+        method=result.method,
+        mode=result.mode,
+        plain=run.options.plain,
+        guided=result.guidance is not None,
+        edited=result.edited,
+        status=result.status,
+        iterations=result.iterations,
         bounding=result.bounding,
         best=result.best and result.best.to_dict(),
         notes=[*result.notes, *[REDUCED] * bool(result.reduction)],

@@ -1,23 +1,36 @@
 """What a bench is to run: its models and its contenders, all checked before any run starts."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import product
+from collections.abc import Container, Iterable, Iterator, Mapping
+from itertools import chain, count, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..batches.journal import edit_fingerprint
 from ..checks import check_choice, listed
 from ..errors import InputError
 from ..files.bundled import example, examples
 from ..files.formats import load
 from ..generators.network import Network
-from ..methods.options import METHODS, MODES, Options
+from ..generators.sets import Sets
+from ..methods.options import METHODS, MODES, Options, own_name
 from ..problem.schema import Problem
+from ..results.estimated import LARGE_FLEET
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "sequential-plain": {"method": "sequential", "plain": True},
     "sequential-row": {"method": "sequential", "exclusion": "row"},
+    "sequential-unguided": {"method": "sequential", "guided": False},
+    "separate-guided": {"method": "separate", "guided": True},
+    "concurrent-guided": {"method": "concurrent", "guided": True},
 }
+GROUPS = {
+    "unguided": ("sequential-unguided", "separate", "concurrent"),
+    "guided": ("sequential", "separate-guided", "concurrent-guided"),
+}
+_USUAL = ("sequential", "concurrent", "separate")
+
+Model = Problem | Sets
 
 
 class Contender(NamedTuple):
@@ -26,30 +39,37 @@ class Contender(NamedTuple):
     """Of ``solve``."""
     version: str | None = None
     accuracy: float = 1e-7
+    code: str | None = None
+    """The fingerprint of a user's method."""
 
 
-def named_models(models: Any, overrides: Mapping[str, Any] | None) -> dict[str, Problem]:
-    if isinstance(models, Problem | str | os.PathLike):
+def named_models(models: Any, overrides: Mapping[str, Any] | None) -> dict[str, Model]:
+    if isinstance(models, Model | str | os.PathLike):
         models = [models]
     labels = list(models) if isinstance(models, Mapping) else None
     sources = listed("models", models.values() if labels else models)
-    found: dict[str, Problem] = {}
+    found: dict[str, Model] = {}
     for n, source in enumerate(sources):
-        for name, problem in _problems(source, overrides or {}):
-            label = first = str(labels[n]) if labels else name
-            copy = 1
-            while label in found:
-                copy += 1
-                label = f"{first} ({copy})"
-            found[label] = problem
+        for name, model in _models(source, overrides or {}):
+            found[_unused(str(labels[n]) if labels else name, found)] = model
     return found
 
 
-def _problems(source: Any, overrides: Mapping[str, Any]) -> Iterator[tuple[str, Problem]]:
+def _unused(name: str, taken: Container[str]) -> str:
+    labels = chain([name], (f"{name} ({copy})" for copy in count(2)))
+    return next(label for label in labels if label not in taken)
+
+
+def _models(source: Any, overrides: Mapping[str, Any]) -> Iterator[tuple[str, Model]]:
     if isinstance(source, Problem):
         yield source.name, source.with_values(overrides)
+    elif isinstance(source, Sets):
+        if overrides:
+            raise InputError("overrides change a Problem, not sets; set them before generate")
+        source.check()
+        yield source.problem.name + ", changed" * bool(source.changed), source
     elif not isinstance(source, str | os.PathLike):
-        raise InputError(f"models: expected a Problem, a file or a name, not {source!r}")
+        raise InputError(f"models: expected a Problem, sets, a file or a name, not {source!r}")
     elif Path(source).is_file() or source not in (*examples(), "suite"):
         yield Path(source).stem, load(source, overrides)
     else:
@@ -59,40 +79,74 @@ def _problems(source: Any, overrides: Mapping[str, Any]) -> Iterator[tuple[str, 
 
 
 def contenders(
-    methods: Iterable[str] | None,
-    modes: Iterable[str] | None,
-    solvers: Any,
-    options: Any,
-    edit: Any,
+    methods: Any, modes: Iterable[str] | None, solvers: Any, options: Any, edit: Any
 ) -> list[Contender]:
-    usual = [method for method in METHODS if edit is None or method != "policy-iteration"]
-    methods = _choices("methods", methods, usual, (*METHODS, *VARIANTS))
-    modes = _choices("modes", modes, MODES, MODES)
-    if methods == ["policy-iteration"] and (solvers not in (None, ["highs"]) or options):
+    usual = [*_USUAL, *["policy-iteration"] * (edit is None)]
+    named = _named_methods(usual if methods is None else methods)
+    modes = listed(
+        "modes", MODES if modes is None else [modes] if isinstance(modes, str) else modes
+    )
+    for mode in modes:
+        check_choice("modes", mode, MODES)
+    unsolved = all(own["method"] == "policy-iteration" for own in named.values())
+    if unsolved and (solvers not in (None, ["highs"]) or options):
         raise InputError("policy iteration uses no solver; add an LP method to compare solvers")
-    on_solvers = list(_solvers(solvers, options))
-    field = []
-    for method in methods:
-        own = VARIANTS.get(method, {"method": method})
-        Options(**own, edit=edit)
-        no_solver = [Contender({"solver": None, "options": {}}, {})]
-        # The separate method solves every structure, whatever the mode.
-        for mode in ["insight"] if method == "separate" else modes:
+    on_solvers, field = list(_solvers(solvers, options)), []
+    for label, own in named.items():
+        code = _code(own["method"]) if Options(**own, edit=edit).is_own else None
+        bases = on_solvers
+        if own["method"] == "policy-iteration":
+            bases = [Contender({"solver": None, "options": {}}, {})]
+        elif own["method"] == "column-generation":  # its master is always in HiGHS
+            bases = [base for base in on_solvers if base.labels["solver"] == "highs"]
+            if not bases:
+                raise InputError("column-generation runs on highs only; add it to the solvers")
+        # Unguided, the separate method solves every structure, whatever the mode.
+        for mode in ["insight"] if own == {"method": "separate"} else dict.fromkeys(modes):
             field += [
                 base._replace(
-                    labels={"method": method, "mode": mode, **base.labels},
+                    labels={"method": label, "mode": mode, **base.labels},
                     options={**own, "mode": mode, **base.options},
+                    code=code,
                 )
-                for base in (no_solver if method == "policy-iteration" else on_solvers)
+                for base in bases
             ]
     return field
 
 
-def _choices(name: str, given: Any, usual: Iterable[str], known: tuple[str, ...]) -> list[str]:
-    chosen = listed(name, usual if given is None else [given] if isinstance(given, str) else given)
-    for choice in chosen:
-        check_choice(name, choice, known)
-    return list(dict.fromkeys(chosen))
+def _named_methods(methods: Any) -> dict[str, dict[str, Any]]:
+    """By label, the options of ``solve`` that each method stands for."""
+    if isinstance(methods, str | os.PathLike) or callable(methods):
+        methods = [methods]
+    labels = list(methods) if isinstance(methods, Mapping) else None
+    found: dict[str, dict[str, Any]] = {}
+    for n, method in enumerate(listed("methods", methods.values() if labels else methods)):
+        for name, own in _methods(method):
+            if labels:
+                name = f"{labels[n]}: {name}" if method in tuple(GROUPS) else str(labels[n])
+            if labels or own not in found.values():
+                found[_unused(name, found)] = own
+    return found
+
+
+def _methods(method: Any) -> list[tuple[str, dict[str, Any]]]:
+    if name := own_name(method):
+        return [(name, {"method": method if callable(method) else str(Path(method).resolve())})]
+    if method == LARGE_FLEET:
+        raise InputError(f"methods: the bench compares proven optima, and {method} estimates")
+    check_choice("methods", method, (*METHODS, *VARIANTS, *GROUPS))
+    return [(name, VARIANTS.get(name, {"method": name})) for name in GROUPS.get(method, [method])]
+
+
+def _code(method: Any) -> str | None:
+    """Checks that a user's method loads, and can reach the process of a run."""
+    from ..methods.own import function_of
+
+    function_of(method)
+    try:
+        return edit_fingerprint(method)
+    except InputError as error:
+        raise InputError(f"methods: {own_name(method)}{str(error).removeprefix('edit')}") from None
 
 
 def _solvers(solvers: Any, options: Any) -> Iterator[Contender]:

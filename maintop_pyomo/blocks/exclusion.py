@@ -8,14 +8,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import InputError, suggestion
-from ..generators.sets import Sets
+from ..generators.sets import Sets, check_sets
 from ..generators.structures import Structure
 from ..generators.terms import Terms
 from .sums import total, weighted
 
 FORMS = ("bounds", "row")
-
-
 Which = int | Mapping[str, int] | Structure | Iterable[int | Mapping[str, int] | Structure]
 """A structure by number or head counts, or several."""
 
@@ -30,7 +28,9 @@ def exclude(model: pyo.ConcreteModel, sets: Sets, structure: Which, form: str = 
     """
     if form not in FORMS:
         raise InputError(f"exclusion: unknown form {form!r}{suggestion(form, FORMS)}")
-    allowed = admitted(sets, structures_named(sets, structure))
+    check_sets(sets)
+    structures = structures_named(sets, structure)
+    allowed = admitted(sets, structures)
     if model.component("excluded") is not None:
         barred = list(model.excluded.values())
     elif model.component("p") is not None and len(model.p) == len(sets.choices):
@@ -39,6 +39,7 @@ def exclude(model: pyo.ConcreteModel, sets: Sets, structure: Which, form: str = 
         raise InputError("exclude takes the bounding model of these sets")
 
     model.del_component("exclusion")
+    model._confined_to = structures[0] if len(structures) == 1 else None
     for variable, upper in getattr(model, "_bounds_before_exclusion", ()):
         variable.setub(upper)
     model._bounds_before_exclusion = []

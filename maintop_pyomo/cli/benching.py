@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import maintop_pyomo as mt
 
-from ..errors import InputError
+from ..errors import InputError, MethodError
+from ..watch import Progress
 from . import arguments as a
 from .output import Batch, Destination, resumable
 from .running import command, end
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 app = typer.Typer()
 
@@ -28,7 +32,8 @@ def bench(
             "--methods",
             "A,B",
             "By default sequential, concurrent, separate and policy-iteration. "
-            "Also sequential-plain and sequential-row.",
+            "Also column-generation, FILE.py with a function search, variants such as "
+            "sequential-plain, and guided or unguided for the three LP methods alike.",
         ),
     ] = None,
     modes: Annotated[str | None, a.option("--modes", "A,B", "By default all three.")] = None,
@@ -104,24 +109,51 @@ def _with_options(
 def trace(
     *,
     source: a.Source,
+    method: Annotated[
+        str,
+        a.option(
+            "--method",
+            "NAME",
+            "sequential (the default), column-generation, or FILE.py with a function search.",
+        ),
+    ] = "sequential",
     mode: a.Mode = None,
     plain: a.Plain = False,
+    guided: a.Guided = None,
     exclusion: a.Exclusion = None,
     edit: a.EditFile = None,
+    time_limit: Annotated[
+        float | None, a.option("--time-limit", "SECONDS", "Stop with the trace so far.")
+    ] = None,
     destination: Destination,
 ) -> None:
-    """Follow each structure's bound through a sequential run."""
-    problem = source.load()
-    destination.run(
-        lambda progress: mt.trace(
-            problem,
-            "normal" if mode is None else mode,
-            plain=plain,
-            exclusion=exclusion,
-            edit=edit,
-            progress=progress,
-        )
-    )
+    """Follow each structure's bound through a run."""
+    problem, failures = source.load(), []
+
+    def study(progress: Progress) -> "pd.DataFrame":
+        try:
+            return mt.trace(
+                problem,
+                "normal" if mode is None else mode,
+                method=method,
+                plain=plain,
+                guided=guided,
+                exclusion=exclusion,
+                edit=edit,
+                time_limit=time_limit,
+                progress=progress,
+            )
+        except MethodError as error:
+            if error.result.empty:
+                raise
+            failures.append(error)
+            return error.result
+
+    table = destination.run(study)
+    for error in failures:
+        end(error.exit_status, f"error: {error}")
+    if table.attrs["status"] != "optimal":
+        end(4, " ".join(table.attrs["notes"]) if table.empty else "")
 
 
 @command(app)

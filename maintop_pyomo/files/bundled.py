@@ -25,7 +25,7 @@ def _files() -> dict[str, Path]:
 
 
 def _file(name: str) -> Path:
-    files = _files()
+    files = _files() | {f"methods/{path.stem}": path for path in FOLDER.glob("methods/*.py")}
     path = files.get(str(name).removesuffix(".toml").removesuffix(".py"))
     if path is None:
         hint = suggestion(name, files) or "; `maintop example` lists them"
@@ -51,7 +51,8 @@ def examples() -> dict[str, str]:
 def example(name: str) -> Problem:
     """A bundled model, such as ``yfxx``."""
     if (path := _file(name)).suffix == ".py":
-        raise InputError(f"{name} is an edit, not a model; `maintop example {name}` writes it out")
+        kind = "a method" if path.parent.name == "methods" else "an edit"
+        raise InputError(f"{name} is {kind}, not a model; `maintop example {name}` writes it out")
     return load(path)
 
 

@@ -324,7 +324,7 @@ def check_problem(problem: object) -> None:
     if isinstance(problem, Sets) and problem.changed:
         raise InputError(
             "this reads only a Problem, so it cannot follow the tables that with_tables changed "
-            f"({', '.join(problem.changed)}); solve, export and bench can"
+            f"({', '.join(problem.changed)}); solve, export, bench and trace can"
         )
     if not isinstance(problem, Problem):
         hint = "pass its .problem" if hasattr(problem, "problem") else "read a file with load(path)"

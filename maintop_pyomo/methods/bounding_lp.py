@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf, isnan
 from numbers import Real
@@ -190,24 +190,27 @@ class BoundingLP:
     def solve(self, cutoff: float | None = None, start: Any = None) -> Answer:
         """Solve the LP as it stands, or stop once its optimum is proven to be at most ``cutoff``.
 
-        ``start`` is an answer's ``basis``, or a policy as the decision by state. By default it is
-        the bounding basis, and for the bounding LP itself the greedy policy.
+        ``start`` is an answer's ``basis``, a policy as the decision by state, or ``"cold"``. By
+        default it is the bounding basis, and for the bounding LP itself the greedy policy.
         """
         if cutoff is not None and (not isinstance(cutoff, Real) or isnan(cutoff)):
             raise InputError(f"cutoff: expected a number or None, not {cutoff!r}")
+        self.sets.check()
         before, ending = self.iterations, Answer("stopped", None, inf, None)
         try:
             with self._run.watch.phase("solve"):
                 self._run.watch.check()
-                ending = self._solve(None if cutoff in (None, -inf) else float(cutoff), start)
+                ending = self._solve(None if cutoff is None or cutoff == -inf else cutoff, start)
         except OutOfTime:
             if not self._by_hand:
                 raise
             self._run.note("The time limit was reached.")
+        except KeyboardInterrupt:
+            self._session = None  # it was cancelled, and a later call needs a live one
+            raise
         after = self.iterations
         spent = None if before is None or after is None else after - before
-        known = {"upper_bound": self._proven(self._held), "iterations": spent}
-        return Answer(**vars(ending) | known)
+        return replace(ending, upper_bound=self._proven(self._held), iterations=spent)
 
     def result(self) -> Result:
         """What the calls so far have proven, with the best policy checked. More may follow."""
@@ -223,9 +226,9 @@ class BoundingLP:
         held, whole = self._held, len(self._held) == len(self.sets.candidates)
         if cutoff is not None:
             cutoff = deciding_ties(self._ledger, held, cutoff)
-            if self._proven(held) <= cutoff and self._proven(held) < inf:
+            if (proven := self._proven(held)) < inf and proven <= cutoff:
                 self._tighten(inf)
-                return Answer("bounded", None, inf, 0)
+                return Answer("infeasible" if proven == -inf else "bounded", None, inf, 0)
         if len(held) > 1:
             return self._solve_several(whole, cutoff, start)
         if whole and self._run.bounding is None:  # a sole structure has its bounding LP too
@@ -267,8 +270,10 @@ class BoundingLP:
 
     def _solve_one(self, structure: Structure, cutoff: float | None, start: Any) -> Answer:
         run, layout = self._run, self._layout()
-        session = self._prepare(layout, self._bounding_basis if start is None else start, False)
-        if run.trace is not None:
+        start = self._bounding_basis if start is None else start
+        session = self._prepare(layout, start, False)
+        # A cold solve cannot be paused, since presolve would begin again.
+        if run.trace is not None and not _is_cold(start):
             session.on_progress = lambda pivots, bound: run.mark(structure, pivots, bound)
         try:
             answer = self._linear.solve_structure(session, structure, cutoff)
@@ -290,13 +295,14 @@ class BoundingLP:
 
     def _prepare(self, layout: Layout, start: Any, primal: bool) -> solving.Session:
         """The solver, with 2.30 in place and the basis set."""
-        basis = None if start is None else layout.basis(start, self._numbers)
+        cold = _is_cold(start)
+        basis = None if cold else layout.basis(start, self._numbers)
         with self._run.watch.phase("build"):
             session, model = self._session, layout.program.model
             # The session changes its program's bounds, and pricing needs them open.
-            if session is None:
+            if session is None or cold:
                 session = self._linear.solver.open(layout.program.snapshot(), self._run.watch)
-            elif session.program.model is not model or basis is None:
+            elif session.program.model is not model:
                 session.load(layout.program.snapshot())
             self._session = session
             with building():
@@ -378,3 +384,7 @@ class BoundingLP:
             if not self._by_hand:
                 raise
             raise LimitError("the time limit was reached; result() has what is proven") from None
+
+
+def _is_cold(start: Any) -> bool:
+    return start is None or (isinstance(start, str) and start == "cold")

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..edits.scripts import code_of, failure, function_in
-from ..errors import LimitError, MethodError, SolverError
+from ..errors import MethodError, SolverError
 from ..watch import OutOfTime
 from .bounding_lp import BoundingLP
 from .proofs import conclude
@@ -19,17 +19,17 @@ def function_of(method: Any) -> Callable[[BoundingLP], object]:
 def search(run: Run) -> None:
     function = function_of(run.options.method)
     lp = BoundingLP._within(run, run.options.exclusion)
-    returned = False
     try:
-        with run.watch.phase("solve"):
-            function(lp)
-        returned = True
-    except (OutOfTime, MemoryError, LimitError, SolverError):
+        function(lp)
+        run.sets.check()
+    except (OutOfTime, MemoryError, SolverError):
         raise
     except (Exception, SystemExit) as error:
+        conclude(run)
         code = code_of(function)
         file = code.co_filename if code else ""
         start = f"{file}, line {code.co_firstlineno}" if code else run.method
         raise MethodError(str(failure(error, file, start))) from error
-    finally:
-        conclude(run, explain=returned)
+    if lp.pending:
+        run.watch.check()  # the function may have caught the end of its time
+    conclude(run)

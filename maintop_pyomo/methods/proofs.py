@@ -34,22 +34,22 @@ def deciding_ties(ledger: Ledger, structures: Sequence[Structure], cutoff: float
     )
 
 
-def conclude(run: Run, explain: bool = True) -> None:
+def conclude(run: Run) -> None:
     """Put the run in the strongest mode, up to its own, in which every structure is finished."""
     ledger, modes = run.ledger, list(_PROVES)
     for ledger.mode in modes[modes.index(run.mode) :]:
         if not (open_ := [s for s in run.sets.candidates if can_win(ledger, s)]):
             break
     ledger.discard_beaten()
-    if open_ and explain:
+    if open_:
         shown = ", ".join(str(s.number) for s in open_[:_NUMBERS_SHOWN])
         run.notes.append(
-            f"The method left {words.counted(len(open_), 'structure')} neither solved nor bounded "
+            f"The calls left {words.counted(len(open_), 'structure')} neither solved nor bounded "
             f"below the best: {shown}{', ...' * (len(open_) > _NUMBERS_SHOWN)}."
         )
-    elif not open_ and ledger.mode != run.mode:
+    elif ledger.mode != run.mode:
         run.notes.append(
-            f"The method proved {_PROVES[ledger.mode]}, but not {_PROVES[run.mode]}, "
+            f"The calls proved {_PROVES[ledger.mode]}, but not {_PROVES[run.mode]}, "
             f"as {run.mode} mode would."
         )
         run.mode = ledger.mode

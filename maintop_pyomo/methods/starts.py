@@ -65,11 +65,9 @@ class Layout:
         source, kept = start.layout, start.basis
         if source.sets.choices.keys != self.sets.choices.keys:
             raise InputError("start: this basis is of other sets, whose decisions differ")
-        if source.rows == self.rows and len(kept.columns) == len(self.program.variables):
-            if start.structures == structures:
-                return kept
-            if source is self:  # but for the row of another exclusion
-                return Basis(kept.columns, kept.rows[: len(self.rows)])
+        alike = source.rows == self.rows and len(kept.columns) == len(basic)
+        if alike and (source is self or start.structures == structures):
+            return Basis(kept.columns, kept.rows[: len(self.rows)])  # less the row of 2.30
         basic[self.column] = kept.columns[source.column]
         slack = dict(zip(source.rows, kept.rows.tolist(), strict=False))
         return Basis(basic, np.array([slack.get(row, True) for row in self.rows]))
@@ -96,8 +94,8 @@ class Layout:
     def _decisions(self, policy: Any) -> np.ndarray:
         if not isinstance(policy, pd.Series | Mapping):
             raise InputError(
-                "start: expected an answer's basis, or a policy as the decision k by state, "
-                f"not a {type(policy).__name__}"
+                "start: expected an answer's basis, a policy (the decision k by state) or 'cold', "
+                f"not {repr(policy) if isinstance(policy, str) else type(policy).__name__}"
             )
         found = []
         for state, decision in policy.items():

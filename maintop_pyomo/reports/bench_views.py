@@ -34,14 +34,16 @@ def bench_view(runs: pd.DataFrame) -> View:
     attrs, table = runs.attrs, summary(runs)
     agreed = sum(runs["status"] == "optimal") > 1 and not attrs["disagreements"]
     headline = tally(runs, "run") + " Their objectives agree." * agreed
+    timed_out = (runs["status"] == "stopped") & ~(runs["seconds"] < attrs["time_limit"])
     notes = [
         f"Times are in seconds{', medians of the repeats' * (attrs['repeats'] > 1)}, with a limit "
         f"of {attrs['time_limit']:g}. Iterations are simplex pivots, policy evaluations, or the "
         "steps of an interior or first-order method. A dash stands for a figure not given.",
         *dict.fromkeys(
             f"{row.model}, {row.method}: {row.message}"
-            for row in runs[~runs["status"].isin(["optimal", "stopped"])].itertuples()
+            for row in runs[~timed_out & runs["message"].fillna("").astype(bool)].itertuples()
         ),
+        *_threads(runs),
         *map(_machine, attrs["environments"]),
         *([f"Solvers: {_versions(attrs['solvers'])}."] if attrs["solvers"] else []),
         *attrs["notes"],
@@ -80,6 +82,14 @@ def _model_grid(model: str, table: pd.DataFrame) -> Grid:
     )
 
 
+def _threads(runs: pd.DataFrame) -> list[str]:
+    most = runs.groupby("method", sort=False)["threads"].max().dropna()
+    several = [f"{method} up to {threads}" for method, threads in most.items() if threads > 1]
+    if runs["threads"].eq(1).fillna(False).all():
+        return ["Each run had one thread."]
+    return [f"Threads: {', '.join(several)}."] if several else []
+
+
 def _versions(versions: dict[str, str]) -> str:
     return ", ".join(f"{name} {version}" for name, version in versions.items())
 
@@ -93,26 +103,46 @@ def _machine(environment: dict) -> str:
     )
 
 
+ENDINGS = {"optimal": "solved", "bounded": "cut off", "solving": "unfinished"}
+
+
+def visits(trace: pd.DataFrame) -> list[pd.DataFrame]:
+    """The rows of each turn that a structure had. A user's method may give it several."""
+    turn = (trace["structure"] != trace["structure"].shift()).cumsum()
+    return [rows for _, rows in trace.groupby(turn)]
+
+
+def step_of(trace: pd.DataFrame) -> str:
+    return "iteration" if trace.attrs["method"] == "column-generation" else "pivot"
+
+
 def trace_view(table: pd.DataFrame) -> View:
-    by_structure = table.groupby("structure", sort=False)
-    first, last = by_structure.head(1), by_structure.tail(1)
+    attrs, turns, step = table.attrs, visits(table), step_of(table)
+    first, last = (pd.concat([rows.iloc[[end]] for rows in turns]) for end in (0, -1))
     endings = [
         "-" if missing(bound) else f"{bound:.6f}" if solved else f"at most {words.at_most(bound)}"
         for bound, solved in zip(last["upper_bound"], last["status"] == "optimal", strict=True)
     ]
     columns = [
+        figures("No.", last["structure"], "d"),
         text("Staff", last["staff"], words.staff),
-        figures("Pivots", last["pivots"].to_numpy() - first["pivots"].to_numpy(), ",d"),
+        figures(f"{step.title()}s", last["pivots"].to_numpy() - first["pivots"].to_numpy(), ",d"),
         figures("To beat", first["cutoff"], ".6f"),
-        Column("Objective" if table.attrs["edited"] else "Operating", endings),
-        text("Ending", last["status"].replace({"optimal": "solved", "bounded": "cut off"})),
+        Column("Objective" if attrs["edited"] else "Operating", endings),
+        text("Ending", last["status"].replace(ENDINGS)),
     ]
+    final = last.groupby("structure")["status"].last()
+    spent = f"The run takes {words.counted(attrs['iterations'], step)}."
+    if attrs["bounding"]:
+        spent = (
+            f"The bounding LP takes {words.counted(attrs['bounding']['iterations'], step)}, and "
+            f"the whole run {attrs['iterations']:,}."
+        )
     return View(
-        f"The bounding LP takes {words.counted(int(table['pivots'].iloc[0]), 'pivot')}, and the "
-        f"whole run {table['pivots'].iloc[-1]:,}. {(last['status'] == 'bounded').sum()} of "
-        f"{words.counted(len(last), 'structure')} fall to their bounds.",
-        [Grid(f"The structures in the order taken, in {table.attrs['mode']} mode", columns)],
-        table.attrs["notes"],
+        f"{spent} {(final == 'bounded').sum()} of {words.counted(len(final), 'structure')} fall "
+        "to their bounds." + " The run stopped without a proof." * (attrs["status"] != "optimal"),
+        [Grid(f"The structures in the order taken, in {attrs['mode']} mode", columns)],
+        attrs["notes"],
     )
 
 

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import time
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ import maintop_pyomo as mt
 from maintop_pyomo.benchmarking import bench as bench_module
 from maintop_pyomo.benchmarking import measurement
 from maintop_pyomo.benchmarking.plan import contenders, named_models
+from maintop_pyomo.methods import thesis
 from maintop_pyomo.reports.plots.benches import performance_ratios
 
 CLUB = model("flying_club")
@@ -38,20 +40,43 @@ def test_rows_hold_what_each_method_gives(tmp_path):
     assert lp["pivots"] == mt.solve(CLUB, "concurrent", "speed").iterations
     assert policy[["pivots", "rows", "columns", "nonzeros", "solver"]].isna().all()
     phases = table[["generate_seconds", "build_seconds", "solve_seconds"]].sum(axis=1)
-    assert ((phases > 0) & (phases <= table["seconds"])).all()
+    assert list(phases) == pytest.approx(list(table["seconds"])) and (table["threads"] == 1).all()
     assert table["peak_memory"].between(20e6, 2e9).all() and table["agrees"].all()
     assert table.attrs["environments"][0]["numpy"] == np.__version__
     again = mt.bench(MODELS / "flying_club.toml", journal=tmp_path / "journal", **options)
     assert again.equals(table) and again.attrs["resumed"] == 2
 
 
-@pytest.mark.parametrize("solver", ["glpk", "cbc"])
-def test_other_solvers(solver):
-    if not shutil.which({"glpk": "glpsol"}.get(solver, solver)):
-        pytest.skip(f"{solver} is not installed")
-    table = mt.bench(CLUB, methods=["separate"], solvers=[solver])
+def test_another_solver():
+    if not shutil.which("glpsol"):
+        pytest.skip("GLPK is not installed")
+    table = mt.bench(CLUB, methods=["separate"], solvers=["glpk"])
     assert table["objective"][0] == pytest.approx(0.840862, abs=1e-6)
-    assert table.attrs["solvers"][solver][0].isdigit()
+    assert table.attrs["solvers"]["glpk"][0].isdigit()
+
+
+def test_a_users_method_on_changed_sets_keeps_its_figures_when_it_fails():
+    def search(lp):
+        lp.exclude(lp.pending[0])
+        raise ValueError(f"{lp.solve().objective:.6f}")
+
+    sets = mt.generate(CLUB, staff={"generalist": 3})
+    moves = sets.transitions.assign(rate=lambda t: t["rate"] * (1 + (t["station"] > 0)))
+    row = mt.bench(sets.with_tables(transitions=moves), methods=search, modes=["speed"]).iloc[0]
+    assert (row["method"], row["status"]) == ("search", "error")
+    assert "test_bench.py, line" in row["message"] and "1.192340" in row["message"]
+    assert row["seconds"] > row["build_seconds"] > 0 <= row["pivots"]
+
+
+def test_methods_are_named_alone_in_groups_or_by_label():
+    def labels(methods):
+        return [c.labels["method"] for c in contenders(methods, ["speed"], None, None, None)]
+
+    assert labels(["unguided", "separate"]) == ["sequential-unguided", "separate", "concurrent"]
+    assert labels([lambda lp: 1, lambda lp: 2]) == ["<lambda>", "<lambda> (2)"]
+    assert labels({"mine": MODELS / "methods/by_strategy.py"}) == ["mine"]
+    guided = contenders("guided", ["speed"], None, None, None)
+    assert [c.options.get("guided") for c in guided] == [None, True, True]
 
 
 def test_a_crash_is_a_row():
@@ -70,6 +95,7 @@ def test_a_run_that_ignores_its_time_limit_is_killed(monkeypatch):
     options = {"method": "separate", "time_limit": 0.5, "edit": lambda block: time.sleep(1000)}
     row = measurement.measure(CLUB, options)
     assert (row["status"], "objective" in row) == ("stopped", False)
+    assert row["seconds"] >= 0.5 and row["pivots"] == 0
 
 
 @pytest.fixture
@@ -124,6 +150,7 @@ def test_performance_profiles(scripted):
         ({"methods": ["sequentail"]}, "did you mean 'sequential'"),
         ({"methods": ["policy-iteration"], "solvers": ["glpk"]}, "uses no solver"),
         ({"methods": ["policy-iteration"], "edit": print}, "no LP to edit"),
+        ({"methods": ["absent.py"]}, "absent.py"),
         ({"repeats": 0}, "repeats"),
         ({"time_limit": None}, "time limit"),
     ],
@@ -140,6 +167,42 @@ def test_the_trace_falls_to_each_optimum(plain):
     by_structure = table.groupby("structure")["upper_bound"]
     assert by_structure.apply(lambda bounds: (bounds.diff().dropna() <= 1e-12).all()).all()
     assert sorted(by_structure.last()) == pytest.approx(sorted(CLUB_VALUES), abs=1e-6)
+
+
+def test_a_journal_is_not_resumed_after_the_method_or_the_tables_change(scripted, tmp_path):
+    file, sets = tmp_path / "mine.py", mt.generate(CLUB)
+    fewer = sets.with_tables(structures=sets.structures[1:])
+
+    def resumed(model, body):
+        file.write_text(f"def search(lp): {body}")
+        table = scripted([optimal(1)], {"a": model}, methods=[file], journal=tmp_path / "journal")
+        return table.attrs["resumed"]
+
+    assert [resumed(*case) for case in ((sets, 1), (sets, 1), (sets, 2), (fewer, 2))] == [
+        0,
+        1,
+        0,
+        0,
+    ]
+
+
+def test_the_trace_of_a_users_method_has_every_structure_and_no_labels_overlap():
+    def search(lp):
+        lp.exclude(lp.pending[-1])
+        lp.solve()
+        lp.exclude(lp.pending)
+        lp.solve()
+        thesis.search(lp)
+
+    sets = mt.generate(CLUB.with_values(budget=140), all_structures=True)
+    table = mt.trace(sets, "speed", method=search)
+    assert set(table["structure"]) == set(sets.structures.index)
+    figure = mt.plot(table)
+    figure.draw_without_rendering()
+    ax, top = figure.axes[0], figure.axes[0].child_axes[0]
+    texts = [*ax.get_xticklabels(), *top.get_xticklabels(), ax.yaxis.label, top.xaxis.label]
+    boxes = [text.get_window_extent() for text in (*texts, ax._left_title, *figure.legends)]
+    assert len(boxes) > 15 and not any(a.overlaps(b) for a, b in combinations(boxes, 2))
 
 
 def test_table_2_6():

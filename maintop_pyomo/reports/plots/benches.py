@@ -7,12 +7,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ... import words
-from ..bench_views import summary
+from ..bench_views import ENDINGS, step_of, summary, visits
 from . import style
 from .style import BLUE, GREEN, GREY, OPERATING, RED, short
 
 _DASHES = {"normal": "-", "speed": "--", "insight": ":"}
 _MOST_PANELS = 12
+_MARKS: dict[str, dict[str, Any]] = {
+    "optimal": {"marker": "o", "color": GREEN},
+    "bounded": {"marker": "v", "color": GREY},
+    "solving": {"marker": "s", "color": GREY, "markerfacecolor": "white"},
+}
+_DIGITS_ACROSS = 80  # of a tick's font, with room to spare
 
 
 def _contenders(runs: pd.DataFrame) -> pd.DataFrame:
@@ -107,27 +113,51 @@ def times(runs: pd.DataFrame) -> Figure:
 
 
 def trace(table: pd.DataFrame) -> Figure:
-    attrs = table.attrs
+    """A lane for each structure, as wide as its pivots, but never too narrow to be seen."""
+    attrs, turns, step = table.attrs, visits(table), step_of(table)
+    kind = "plain " if attrs["plain"] else "" if attrs["guided"] else "unguided "
+    method = f"the {kind}sequential method" if attrs["method"] == "sequential" else attrs["method"]
     figure, ax = style.axes(
-        f"{short(attrs['name'], 35)}: the {'plain ' * attrs['plain']}sequential method, "
-        f"in {attrs['mode']} mode",
-        "Simplex pivots so far, the bounding LP's included",
-        "Upper bound on " + ("the edited objective" if attrs["edited"] else OPERATING.lower()),
+        f"{short(attrs['name'], 35)}: {method}, in {attrs['mode']} mode",
+        f"{step.title()}s spent on each, of {attrs['iterations']:,} in the whole run",
+        "Upper bound on\n" + ("the edited objective" if attrs["edited"] else OPERATING.lower()),
+        4.8,
     )
-    for _, own in table.groupby("structure", sort=False):
-        last, pivots = own.iloc[-1], own["pivots"]
-        ax.plot(pivots, own["upper_bound"], color=BLUE, lw=1.2, label="a structure's bound")
-        if own["cutoff"].notna().any():
-            cutoff = [own["cutoff"].dropna().iloc[0]] * 2
-            look: dict[str, Any] = {"color": RED, "linestyle": "--", "marker": "_"}
-            ax.plot(pivots.iloc[[0, -1]], cutoff, label="the incumbent that it must beat", **look)
-        solved = last["status"] == "optimal"
-        look = {"marker": "o", "color": GREEN} if solved else {"marker": "v", "color": GREY}
-        label = "solved" if solved else "cut off"
-        ax.plot(last["pivots"], last["upper_bound"], ls="none", zorder=3, label=label, **look)
-    ax.set_xlim(left=0)
-    style.legend(figure, 4)
+    spent = np.array([np.ptp(rows["pivots"]) for rows in turns])
+    margin = 0.4 * spent.mean() or 1
+    edges = np.cumsum([0, *(spent + 2 * margin)])
+    for n, rows in enumerate(turns):
+        x = edges[n] + margin + rows["pivots"].to_numpy() - rows["pivots"].iloc[0]
+        if n % 2:
+            ax.axvspan(edges[n], edges[n + 1], color="#F3F3F3", lw=0, zorder=0)
+        ax.plot(x, rows["upper_bound"], color=BLUE, lw=1.2, label="its bound")
+        if len(cutoffs := rows["cutoff"].dropna()):
+            label = "the incumbent that it must beat"
+            ax.plot(edges[n : n + 2], cutoffs.iloc[[0, 0]], color=RED, ls="--", label=label)
+        status, bound = rows["status"].iloc[-1], rows["upper_bound"].iloc[-1]
+        if status == "infeasible":
+            ax.plot(x[-1], 0.04, "x", color=RED, label=status, transform=ax.get_xaxis_transform())
+        else:
+            ax.plot(x[-1], bound, ls="none", zorder=3, label=ENDINGS[status], **_MARKS[status])
+    ax.set_xlim(0, edges[-1])
+    ax.grid(axis="x", visible=False)
+    top = ax.secondary_xaxis("top", xlabel="Structure, in the order taken")
+    numbers = [rows["structure"].iloc[0] for rows in turns]
+    for axis, counts in ((ax.xaxis, spent), (top.xaxis, numbers)):
+        axis.set_ticks(*_apart(edges, [f"{count:,}" for count in counts]))
+        axis.set_tick_params(labelsize=9)
+    style.legend(figure, 5)
     return figure
+
+
+def _apart(edges: np.ndarray, labels: list[str]) -> tuple[list[float], list[str]]:
+    """The middles of the lanes and their labels, less those that would overlap."""
+    kept, free = {}, -np.inf
+    for middle, label in zip((edges[:-1] + edges[1:]) / 2, labels, strict=True):
+        half = (len(label) + 0.4) / 2 * edges[-1] / _DIGITS_ACROSS
+        if middle - half >= free:
+            kept[middle], free = label, middle + half
+    return list(kept), list(kept.values())
 
 
 def thesis_table(table: pd.DataFrame) -> Figure:
