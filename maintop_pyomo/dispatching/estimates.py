@@ -23,7 +23,8 @@ _WARM_UP = 8  # a lane first runs for this fraction of its length, unmeasured
 
 # Work is counted and never timed, so that a seed gives the same result on any machine.
 # These prices make a unit of work about a second of one core.
-_PER_RUN, _PER_ITEM, _PER_EVENT, _PER_STEP = 1.2e-3, 8e-7, 6e-8, 1.2e-8
+_PER_RUN, _PER_ITEM = 1.5e-3, 1e-6
+_PER_EVENT, _PER_TASK, _PER_STEP = 7e-8, 3e-9, 1.3e-8
 
 Lane = tuple[kernels.Tally, int]
 
@@ -123,7 +124,8 @@ class Simulator:
         )
         products = (quadratic + quadratic.transpose(0, 2, 1))[:, *np.triu_indices(FEATURES)]
         value, errors = controls.controlled(operating, time, np.hstack([linear, products]))
-        work = _PER_EVENT * events + _PER_STEP * sum(steps for _, steps in lanes)
+        work = (_PER_EVENT + _PER_TASK * len(self.shop.crew)) * events
+        work += _PER_STEP * sum(steps for _, steps in lanes)
         self.work += work + _PER_RUN + _PER_ITEM * len(rule.team.job)
         self.events += events
         return Run(

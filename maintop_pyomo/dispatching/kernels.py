@@ -23,12 +23,15 @@ ITEM = np.dtype(
     [
         ("points", "f8"), ("per_person", "f8"), ("rate", "f8"), ("size", "i8"),
         ("station", "u4"), ("target", "u4"), ("job", "u4"), ("crew", "u4"), ("pool", "u4"),
+        ("task", "u4"),
         ("kind", "u4"),  # an item never gets a crew while a better one of its kind goes without
     ]
 )  # fmt: skip
 POOL = np.dtype([("people", "i8"), ("first", "u4"), ("first_member", "u4"), ("last_member", "u4")])
 SLOT = np.dtype([("item", "u4"), ("crews", "i4"), ("trial", "i4"), ("most", "i4")])
-PACE = np.dtype([("rate", "f8"), ("since", "f8"), ("slots", "i8")])
+PACE = np.dtype([("since", "f8"), ("slots", "i8")])
+CLOCK = np.dtype([("rate", "f8"), ("left", "f8"), ("rung", "i8"), ("pool", "i8")])
+"""One for each task, and a last one for operations. It rings when ``left`` is worked off."""
 
 
 class Table(NamedTuple):
@@ -54,6 +57,7 @@ class Floor(NamedTuple):
     free: Array
     staffed: Array
     closed: Array
+    clocks: Array
 
 
 class Arrivals(NamedTuple):
@@ -232,12 +236,68 @@ def _uniform(stream: int, position: int) -> float:
 
 
 @inline
+def _wind(clocks: Array, number: int, stream: int) -> float:
+    """Set a clock for its next ring. Returns one more random number, for what happens at this."""
+    clock = clocks[number]
+    clock.rung += 1
+    position = 2 * (clock.rung * len(clocks) + number)
+    clock.left = -np.log(1 - _uniform(stream, position))
+    return _uniform(stream, position + 1)
+
+
+@inline
+def _next_to_ring(clocks: Array) -> int:
+    soonest, found = np.inf, 0
+    for number in range(len(clocks)):
+        if clocks[number].left < soonest * clocks[number].rate:
+            soonest, found = clocks[number].left / clocks[number].rate, number
+    for clock in clocks:
+        clock.left = max(clock.left - soonest * clock.rate, 0.0)
+    return found
+
+
+@inline
+def _finished(table: Table, floor: Floor, task: int, draw: float) -> int:
+    """Which of the items in work on a task is done, in proportion to their rates."""
+    clock, found = floor.clocks[task], 0
+    first, draw = table.pools[clock.pool].first, draw * clock.rate
+    for place in range(first, first + floor.paces[clock.pool].slots):
+        slot = floor.slots[place]
+        if slot.crews and table.items[slot.item].task == task:
+            found, draw = slot.item, draw - slot.crews * table.items[slot.item].rate
+            if draw < 0:
+                break
+    return found
+
+
+@inline
 def _count_work(table: Table, floor: Floor, pool: int, now: float, worked: Array) -> None:
     """Book the time that a pool's crews have worked since it was last booked."""
     pace, first = floor.paces[pool], table.pools[pool].first
     for place in range(first, first + pace.slots):
         worked[floor.slots[place].item] += floor.slots[place].crews * (now - pace.since)
     pace.since = now
+
+
+@inline
+def _stop_work(table: Table, floor: Floor, pool: int) -> None:
+    first = table.pools[pool].first
+    for place in range(first, first + floor.paces[pool].slots):
+        floor.clocks[table.items[floor.slots[place].item].task].rate = 0
+
+
+@inline
+def _start_work(table: Table, floor: Floor, pool: int, features: Array, drift: Array) -> None:
+    """Set the rates of a pool's clocks, and what its work adds to the features."""
+    first = table.pools[pool].first
+    for k in range(FEATURES):
+        drift[k] = 0
+    for place in range(first, first + floor.paces[pool].slots):
+        item = table.items[floor.slots[place].item]
+        flow = floor.slots[place].crews * item.rate
+        floor.clocks[item.task].rate += flow
+        for k in range(FEATURES):
+            drift[k] += flow * (features[item.target, k] - features[item.station, k])
 
 
 @kernel
@@ -255,22 +315,26 @@ def simulate(
 ) -> int:
     """Run batches of ``events`` events from a fleet that is all operating. Returns the steps.
 
-    Each state lasts for its mean time, which leaves averages as they are. Event n reads the same
-    two random numbers under every rule. ``features`` has a row for each station.
+    Each clock has random numbers of its own. So under every rule and staff the nth operation ends
+    with the same failures, and the nth task of a kind takes the same work. A state is counted for
+    its mean time, which leaves averages as they are. ``features`` has a row for each station.
     """
-    items, slots, paces, machines = table.items, floor.slots, floor.paces, floor.machines
+    items, paces, machines, clocks = table.items, floor.paces, floor.machines, floor.clocks
     level, drift, drifts = room[0], room[1], room[2:]
-    position, steps = 0, 0
+    operation, steps = len(clocks) - 1, 0
+    for number in range(len(clocks)):
+        _wind(clocks, number, stream)
     for batch in range(len(tally.time)):
         now, operating, quadratic = 0.0, 0.0, tally.quadratic[batch]
         for _ in range(events):
             if halt[0]:
                 return steps
-            ending = total = machines[0] * arrivals.end_rate
+            clocks[operation].rate, total = machines[0] * arrivals.end_rate, 0.0
+            for clock in clocks:
+                total += clock.rate
             for k in range(FEATURES):
                 drift[k] = machines[0] * arrivals.drift[k]
             for pool in range(len(paces)):
-                total += paces[pool].rate
                 for k in range(FEATURES):
                     drift[k] += drifts[pool, k]
             stay = 1 / total
@@ -280,25 +344,15 @@ def simulate(
                 for j in range(FEATURES):
                     quadratic[k, j] += weight * drift[j]
 
-            position += 2
-            draw, source, target = _uniform(stream, position) * total - ending, 0, 0
-            if draw < 0:
-                draw = _uniform(stream, position + 1)
+            number = _next_to_ring(clocks)
+            draw, source, target = _wind(clocks, number, stream), 0, 0
+            if number == operation:
                 target = arrivals.guide[int(draw * len(arrivals.guide))]
                 while arrivals.cumulative[target] <= draw:
                     target += 1
             else:
-                pool = 0
-                while pool < len(paces) - 1 and draw >= paces[pool].rate:
-                    draw -= paces[pool].rate
-                    pool += 1
-                first = table.pools[pool].first
-                for place in range(first, first + paces[pool].slots):
-                    item = items[slots[place].item]
-                    draw -= slots[place].crews * item.rate
-                    if draw < 0:  # rounding may pass the last job; then nothing happens
-                        source, target = int(item.station), int(item.target)
-                        break
+                item = items[_finished(table, floor, number, draw)]
+                source, target = int(item.station), int(item.target)
             if source == target:
                 continue
 
@@ -306,6 +360,7 @@ def simulate(
             for pool in range(len(paces)):
                 if concerned >> pool & 1:
                     _count_work(table, floor, pool, now, worked)
+                    _stop_work(table, floor, pool)
             for station, change in ((source, -1), (target, 1)):
                 _add(table, floor, station, change)
                 tally.machines[station] -= change * now
@@ -314,17 +369,7 @@ def simulate(
             for pool in range(len(paces)):
                 if concerned >> pool & 1:
                     steps += _decide(table, floor, pool)
-                    first, rate = table.pools[pool].first, 0.0
-                    for k in range(FEATURES):
-                        drifts[pool, k] = 0
-                    for place in range(first, first + paces[pool].slots):
-                        item = items[slots[place].item]
-                        flow = slots[place].crews * item.rate
-                        rate += flow
-                        for k in range(FEATURES):
-                            step = features[item.target, k] - features[item.station, k]
-                            drifts[pool, k] += flow * step
-                    paces[pool].rate = rate
+                    _start_work(table, floor, pool, features, drifts[pool])
 
         tally.time[batch], tally.operating[batch] = now, operating
         for pool in range(len(paces)):

@@ -55,6 +55,7 @@ class Team:
         for name in ("job", "crew", "pool", "rate", "size"):
             items[name] = getattr(self, name)
         items["station"], items["target"] = jobs.station[self.job], jobs.target[self.job]
+        items["task"] = jobs.task[self.job]
         # Crews of one size are interchangeable where there is only one specialty.
         _, first, alike = np.unique(takes, axis=0, return_index=True, return_inverse=True)
         items["kind"] = np.where(sizes[self.pool] == 1, first[alike.ravel()][self.crew], self.crew)
@@ -69,6 +70,8 @@ class Team:
         """An empty shop."""
         from . import kernels
 
+        clocks = np.zeros(len(self.shop.crew) + 1, kernels.CLOCK)
+        clocks["pool"][self.table.items["task"]] = self.pool
         return kernels.Floor(
             np.zeros(len(self.shop.needs), dtype=np.int64),
             np.zeros(len(self.job), kernels.SLOT),
@@ -76,6 +79,7 @@ class Team:
             self.table.heads.copy(),
             np.zeros(len(self.shop.jobs.task), dtype=np.int64),
             np.zeros(len(self.crews), dtype=bool),
+            clocks,
         )
 
 

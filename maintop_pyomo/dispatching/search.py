@@ -27,8 +27,8 @@ class Stage(NamedTuple):
     """Tuning and climbing end when this much is spent. It is about seconds of one core."""
 
 
-STAGES = (Stage(8, 0.15, 3e-3, 7), Stage(4, 0.02, 1.2e-3, 8), Stage(2, 0.003, 6e-4, 7))
-_LAST = Stage(8, 0, 2.5e-4, 8)
+STAGES = (Stage(8, 0.15, 3e-3, 4), Stage(3, 0.02, 1.2e-3, 4))
+_LAST = Stage(8, 0, 3e-4, 5)
 _SHOWN = 12
 _NEIGHBOURS = 12
 _WIDEST = 0.008  # of the reported interval, in machines, if the work allows
@@ -77,8 +77,9 @@ class Search:
             self._watch.say(f"tuning the rule for {words.staff(run.rule.team.staff)}")
             until = start + 0.6 * stage.work * self._work * place / len(field)
             plain = [Rule(run.rule.team, gains) for gains in self._shop.plain_gains]
-            best = max(simulator.run([run.rule, *plain], 2 * events), key=lambda r: r.operating)
-            rules.append(tuned(best.rule, simulator, events / 2, 2 + (stage is STAGES[-1]), until))
+            best = max(simulator.run([run.rule, *plain], events), key=lambda r: r.operating)
+            worthwhile = stage.precision * self._scale(run) / 10
+            rules.append(tuned(best.rule, simulator, events / 4, worthwhile, until))
         stream, until = simulator.stream(), self._until(stage, 0.4)
         self._replace(simulator.run(rules, events, stream))
         climbed: set[Key] = set()

@@ -8,12 +8,13 @@ from .rule import Rule
 _PAIRS = 6  # of opposite changes, in one generation
 _CONFIRMED = 3
 _LONGER = 4
+_PATIENCE = 3
 
 
-def tuned(rule: Rule, simulator: Simulator, events: float, patience: int, until: float) -> Rule:
-    """Ends when ``patience`` generations in a row find nothing better, or at so much work."""
+def tuned(rule: Rule, simulator: Simulator, events: float, worthwhile: float, until: float) -> Rule:
+    """Ends when some generations in a row gain nothing worthwhile, or at so much work."""
     failures = 0
-    while failures < patience and simulator.work < until:
+    while failures < _PATIENCE and simulator.work < until:
         changes = _changes(simulator)
         changes = np.vstack([changes, -changes])
         runs = simulator.run([_changed(rule, change) for change in changes], events)
@@ -23,8 +24,9 @@ def tuned(rule: Rule, simulator: Simulator, events: float, patience: int, until:
         # The best of many short runs is lucky as well as good, so it must win again.
         held, *rivals = simulator.run([rule, *tried], _LONGER * events)
         best = max(rivals, key=lambda run: run.operating)
-        failures = 0 if best.beats(held, 0.98) else failures + 1
-        rule = best.rule if best.beats(held, 0.8) else rule
+        better = best.beats(held, 0.9)
+        failures = 0 if better and best.operating - held.operating > worthwhile else failures + 1
+        rule = best.rule if better else rule
     return rule
 
 
