@@ -71,6 +71,9 @@ Budgets = Annotated[
     str | None, option("--budgets", "FROM:TO:STEP", "The budgets, TO included; or a list A,B,C.")
 ]
 Seed = Annotated[int, option("--seed", "N", "Of the random numbers; 0 by default.")]
+FleetSeed = Annotated[
+    int | None, option("--seed", "N", "Of the random numbers of large-fleet; 0 by default.")
+]
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:

@@ -141,6 +141,9 @@ def simulate(
     *,
     source: a.Source,
     staff: a.Staff = None,
+    method: Annotated[
+        str | None, a.option("--method", "NAME", "Solve by this method, such as large-fleet.")
+    ] = None,
     seed: a.Seed = 0,
     policy: Annotated[
         str, a.option("--policy", "NAME", "optimal (the default) or greedy.")
@@ -181,6 +184,7 @@ def simulate(
             operations=OPERATIONS if operations is None else operations,
             replications=REPLICATIONS if replications is None else replications,
             progress=progress,
+            method=method,
         )
     )
 
@@ -191,6 +195,8 @@ def report(
     page: Annotated[Path, a.argument("FILE.html", "The page to write.")],
     staff: a.Staff = None,
     budgets: a.Budgets = None,
+    method: a.Method = "auto",
+    seed: a.FleetSeed = None,
     as_json: a.Json = False,
 ) -> None:
     """Write a self-contained HTML report."""
@@ -200,7 +206,15 @@ def report(
     problem = source.load()
     chosen = None if budgets is None else a.values("--budgets", budgets)
     with working() as progress:
-        result = mt.report(problem, page, staff=a.staff(staff), budgets=chosen, progress=progress)
+        result = mt.report(
+            problem,
+            page,
+            staff=a.staff(staff),
+            budgets=chosen,
+            progress=progress,
+            method=method,
+            seed=seed,
+        )
     if as_json:
         print_json({**result.to_dict(), "path": str(page)})
     else:

@@ -49,9 +49,7 @@ def solve(
     time_limit: Annotated[
         float | None, a.option("--time-limit", "SECONDS", "Stop with the best so far and a bound.")
     ] = None,
-    seed: Annotated[
-        int | None, a.option("--seed", "N", "Of the random numbers of large-fleet; 0 by default.")
-    ] = None,
+    seed: a.FleetSeed = None,
     full: Full = False,
     policy: Policy = None,
     output: Annotated[

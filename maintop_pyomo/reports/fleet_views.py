@@ -56,6 +56,17 @@ def _priority_grid(rows: pd.DataFrame, caption: str) -> Grid:
     )
 
 
+def gap(result: EstimatedResult) -> str:
+    """How far from the best the answer can be."""
+    estimate = result.best and result.best.estimate
+    assert estimate
+    most = result.upper_bound - estimate.operating + estimate.half_width
+    return (
+        f"So, with 95% confidence, no other choice would add more than {most:.2g} machines, "
+        f"or {100 * most / estimate.operating:.2g}%. The true gap may be far smaller."
+    )
+
+
 def effort(result: EstimatedResult) -> str:
     return (
         f"Large-fleet, seed {result.simulation['seed']}: "

@@ -17,15 +17,17 @@ from .. import __version__, words
 from ..atomic import PathLike, write_text
 from ..errors import InputError, LimitError, SolverError
 from ..generators.sets import generate
+from ..methods.options import Options
 from ..methods.solve import solve
 from ..planning.frontier import frontier
 from ..planning.greedy import Greedy, against_greedy
 from ..planning.sensitivity import sensitivity
 from ..problem.schema import Problem
+from ..results.estimated import LARGE_FLEET, EstimatedResult
 from ..results.result import Result
 from ..results.study_tables import REDUCED
 from ..watch import Progress
-from . import solve_views
+from . import fleet_views, solve_views
 from .plots import plot
 from .study_views import frontier_view, sensitivity_view
 from .view import View
@@ -33,12 +35,21 @@ from .view import View
 _QUICK_WORK = 1_000_000  # states times structures
 _STRUCTURES_SHOWN = 25
 _STATES_SHOWN = 10
+_NAMED = "Only the staff that was named is judged."
 
 
 class _Section(NamedTuple):
     title: str
     view: View
     figure: Markup | None = None
+
+
+class _Content(NamedTuple):
+    result: Result
+    summary: list[str]
+    cautions: list[str]
+    sections: list[_Section]
+    method: str
 
 
 def report(
@@ -48,59 +59,116 @@ def report(
     staff: Mapping[str, int] | None = None,
     budgets: Iterable[float] | None = None,
     progress: Progress | None = None,
+    method: str = "auto",
+    seed: int | None = None,
 ) -> Result:
     """Solve a problem, write its report to an .html file, and return the result.
 
     ``staff`` reports on that structure. ``budgets`` are the frontier's; by default, some around
-    the problem's own.
+    the problem's own. ``method`` and ``seed`` are those of ``solve``.
     """
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: the name must end in .html")
-    say, sets = progress or (lambda message: None), generate(problem, staff=staff)
-    quick = sets.network.states * len(sets.candidates) <= _QUICK_WORK
-    result = solve(problem, mode="insight" if quick else "normal", staff=staff, progress=progress)
-    if result.status != "optimal":
-        raise SolverError(result.notes[-1])
-    sensitivities = sensitivity(result, progress=progress)
-    say("evaluating the greedy policy")
-    greedy = against_greedy(result)
-    by_budget = _frontier(result, budgets, quick, progress)
-    say("drawing the figures")
-    structures = View(
-        "Each structure is a staff within the budget that has no room for more people."
-        if staff is None
-        else "Only the staff that was named is judged.",
-        [solve_views.structure_grid(result, _STRUCTURES_SHOWN)],
-    )
-    network = View(
-        "A machine leaves operation with some tasks pending, and returns when all are done."
-    )
-    people = View(_busiest(result), [solve_views.utilisation_grid(result)])
-    people.grids.append(solve_views.task_grid(result))
-    sections = [
-        _Section("Structures by cost and performance", structures, _svg(result, "structures")),
-        _Section("The network", network, _svg(result, "network")),
-        by_budget,
-        _Section("Utilisation", people),
-        _Section("Sensitivities", sensitivity_view(sensitivities), _svg(sensitivities)),
-        _Section("Dispatch rules", _dispatch(result, greedy)),
-    ]
-    for section in sections:  # the page says so once, at its top
+    Options(method, seed=seed)  # which refuses what cannot go together
+    if method == LARGE_FLEET:
+        content = _estimated(problem, staff, budgets, seed, progress)
+    else:
+        content = _exact(problem, staff, budgets, method, progress)
+    for section in content.sections:  # the page says so once, at its top
         section.view.notes = [note for note in section.view.notes if note != REDUCED]
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = pages.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
     page = template.render(
         name=problem.name,
         facts=_facts(problem),
-        headline=result.headline(),
-        summary=[*_runner_up(result), _greedy_loss(result, greedy)],
-        cautions=[n for n in result.notes if "budget" in n] + solve_views.reduction_notes(result),
-        sections=sections,
-        method=f"{words.counted(result.states, 'state')}, solved by the {result.method} method",
+        headline=content.result.headline(),
         version=__version__,
+        **content._asdict(),
     )
     write_text(path, page)
-    return result
+    return content.result
+
+
+def _exact(
+    problem: Problem,
+    staff: Mapping[str, int] | None,
+    budgets: Iterable[float] | None,
+    method: str,
+    progress: Progress | None,
+) -> _Content:
+    say, sets = progress or (lambda message: None), generate(problem, staff=staff)
+    quick = sets.network.states * len(sets.candidates) <= _QUICK_WORK
+    mode = "insight" if quick else "normal"
+    result = solve(problem, method, mode, staff=staff, progress=progress)
+    if result.status != "optimal":
+        raise SolverError(result.notes[-1])
+    sensitivities = sensitivity(result, progress=progress)
+    say("evaluating the greedy policy")
+    greedy = against_greedy(result)
+    by_strategy = quick and problem.open_specialties is None
+    by_budget = _frontier(
+        result, budgets, quick, method=method, by_strategy=by_strategy, progress=progress
+    )
+    say("drawing the figures")
+    structures = View(
+        "Each structure is a staff within the budget that has no room for more people."
+        if staff is None
+        else _NAMED,
+        [solve_views.structure_grid(result, _STRUCTURES_SHOWN)],
+    )
+    sections = [
+        _Section("Structures by cost and performance", structures, _svg(result, "structures")),
+        _network(result),
+        by_budget,
+        _people(result),
+        _Section("Sensitivities", sensitivity_view(sensitivities), _svg(sensitivities)),
+        _Section("Dispatch rules", _dispatch(result, greedy)),
+    ]
+    return _Content(
+        result,
+        [*_runner_up(result), _greedy_loss(result, greedy)],
+        [n for n in result.notes if "budget" in n] + solve_views.reduction_notes(result),
+        sections,
+        f"{words.counted(result.states, 'state')}, solved by the {result.method} method",
+    )
+
+
+def _estimated(
+    problem: Problem,
+    staff: Mapping[str, int] | None,
+    budgets: Iterable[float] | None,
+    seed: int | None,
+    progress: Progress | None,
+) -> _Content:
+    result = solve(problem, LARGE_FLEET, staff=staff, seed=seed, progress=progress)
+    assert isinstance(result, EstimatedResult)
+    by_budget = _frontier(result, budgets, False, method=LARGE_FLEET, seed=seed, progress=progress)
+    staffs = View(
+        "These staffs were simulated, each under the best rule that was found for it."
+        if staff is None
+        else _NAMED,
+        [fleet_views.staff_grid(result, _STRUCTURES_SHOWN)],
+    )
+    rule = View(fleet_views.HOW_TO_READ, fleet_views.priority_grids(result, _STRUCTURES_SHOWN))
+    sections = [
+        _Section("Staffs by cost and performance", staffs, _svg(result, "structures")),
+        _network(result),
+        by_budget,
+        _people(result),
+        _Section("Dispatch rules", rule),
+    ]
+    how = f"estimated by the {LARGE_FLEET} method with seed {result.simulation['seed']}"
+    return _Content(result, [fleet_views.gap(result)], list(result.notes), sections, how)
+
+
+def _network(result: Result) -> _Section:
+    text = "A machine leaves operation with some tasks pending, and returns when all are done."
+    return _Section("The network", View(text), _svg(result, "network"))
+
+
+def _people(result: Result) -> _Section:
+    grids = [solve_views.utilisation_grid(result), solve_views.task_grid(result)]
+    return _Section("Utilisation", View(_busiest(result), grids))
 
 
 def _facts(problem: Problem) -> str:
@@ -152,13 +220,12 @@ def _dispatch(result: Result, greedy: Greedy) -> View:
 
 
 def _frontier(
-    result: Result, budgets: Iterable[float] | None, quick: bool, progress: Progress | None
+    result: Result, budgets: Iterable[float] | None, quick: bool, **options: Any
 ) -> _Section:
     problem, title = result.problem, "The frontier"
     chosen = _usual_budgets(result, 12 if quick else 4) if budgets is None else budgets
-    by_strategy = quick and problem.open_specialties is None
     try:
-        table = frontier(problem, chosen, by_strategy=by_strategy, progress=progress)
+        table = frontier(problem, chosen, **options)
     except LimitError as error:
         if budgets is not None:
             raise

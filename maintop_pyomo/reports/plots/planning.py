@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ... import words
+from ...results.estimated import EstimatedResult
 from ...results.result import Result
 from ...results.study_tables import REDUCED
 from ..study_views import best_rows, events, layout_in_words, pace, rates_by_weight, strategy_names
@@ -42,7 +43,26 @@ def _scatter(ax: Axes, table: pd.DataFrame, value: str) -> None:
         ax.scatter(table["cost"][solved], table[value][solved], color=BLUE, label="solved")
 
 
+def _estimates(result: EstimatedResult) -> Figure:
+    title = _title(result.problem.name, "the best staffs examined", False)
+    figure, ax = style.axes(title, f"Cost, {MONEY}", OPERATING)
+    table = result.structures.head(_MOST_BARS).dropna(subset="estimate")
+    look: dict[str, Any] = {"fmt": "o", "color": BLUE, "capsize": 3, "label": "estimate, 95%"}
+    ax.errorbar(table["cost"], table["estimate"], table["half_width"], **look)
+    ax.axhline(result.upper_bound, color=GREY, label="proven upper bound")
+    if (best := result.best) and best.estimate:
+        at, label = (best.cost, best.estimate.operating), f"best: {short(words.staff(best.staff))}"
+        ax.scatter(*at, 220, color=RED, marker="*", label=label, zorder=3)
+    if table["cost"].max() <= result.problem.budget <= 2 * table["cost"].max():
+        ax.axvline(result.problem.budget, color="black", linestyle="--", lw=1, label="budget")
+    style.money_ticks(ax.xaxis)
+    style.legend(figure)
+    return figure
+
+
 def structures(result: Result) -> Figure:
+    if isinstance(result, EstimatedResult):
+        return _estimates(result)
     title = _title(result.problem.name, "the structures", bool(result.reduction))
     title += ", with their strategies" * (len(result.outcomes) <= _MOST_BARS)
     measure = "The edited objective" if result.edited else OPERATING
