@@ -157,7 +157,10 @@ def search(run: Run) -> str:
         module = "own" if run.options.is_own else run.method.replace("-", "_")
         if module == "policy_iteration" and run.sets.listed:
             module = "listed_iteration"
+        chosen = run.method
         import_module(f"{__package__}.{module}").search(run)
+        if run.method != chosen:  # auto's choice could not take the edit, and has named another
+            return search(run)
     except OutOfTime:
         run.notes.append("The time limit was reached.")
         run.watch.clear_up()

@@ -16,7 +16,8 @@ from .pricing import Column, Pricing
 FEASIBLE = 2e-10
 """Slack this small is within the tolerance of an LP."""
 _AIM = GAP / 20
-_ROUGH = 1e-3
+_ROUGH = 1e-2
+_CLOSER = 0.1  # a policy need only be this share of the gap from the best
 _WIDENING = 4
 _WIDENINGS_BEFORE_DOUBT = 3
 _MOST_WIDENINGS = 20
@@ -101,7 +102,7 @@ class Generation:
             objective = mix.answer.objective
             gap, aim = upper - objective, _AIM * mix.stake if rewarded else FEASIBLE / 10
             stalled, narrowest = (0, gap) if gap < narrowest * 0.999 else (stalled + 1, narrowest)
-            tolerance = max(min(gap / 30, _ROUGH * mix.stake), aim / 3)
+            tolerance = max(min(gap * _CLOSER, _ROUGH * mix.stake), aim / 3)
             cutoff = max(self._cutoff, objective + 0.9 * aim) if rewarded else -FEASIBLE
             bound, added = self._bound(mix, tolerance, cutoff, rewarded)
             upper = min(upper, bound)

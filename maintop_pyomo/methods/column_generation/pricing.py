@@ -20,6 +20,7 @@ from ..run import Run
 from .master import Master
 
 _BALANCED = 1e-8
+_ROUGH = 1e-2
 _FINEST = 1e-13
 
 
@@ -58,7 +59,7 @@ class Pricing(ABC):
         if prices is None or not (unit := float(np.abs(prices).max(initial=0))):
             if prices is not None and cutoff >= 0:
                 return 0.0, None
-            upper, column = self._best(None, 1e-4, -inf)
+            upper, column = self._best(None, _ROUGH, -inf)
             return (upper if upper == -inf else inf if prices is None else 0.0), column
         upper, column = self._best(prices / unit, max(tolerance / unit, _FINEST), cutoff / unit)
         return upper * unit, column

@@ -11,7 +11,6 @@ from ... import words
 from ...errors import InputError, SolverError, Unproven
 from ...generators.structures import Structure
 from ...results.solution import Solution
-from .. import sequential
 from ..linear import Linear
 from ..run import Run
 from .generation import Generation, Infeasible
@@ -57,7 +56,8 @@ class _Search:
             except InputError as error:
                 if run.options.method != "auto":
                     raise
-                return _leave_to_sequential(run, error)
+                queue = []
+                _leave_to_sequential(run, error)
         if queue:
             pricing = pricing_for(run)
         with run.watch.phase("solve"):
@@ -79,7 +79,6 @@ class _Search:
                     if not self._ledger.discard(structure):
                         run.notes.append(f"{words.staff(structure.staff)} is unfinished: {error}.")
                 run.mark(structure)
-        return None
 
     def _admit(self, structure: Structure) -> _Waiting | None:
         """Run the edit, and see what it allows of any policy at all."""
@@ -130,14 +129,16 @@ class _Search:
 
 
 def _leave_to_sequential(run: Run, error: InputError) -> None:
-    """Whether an edit needs the listed decisions shows only when it runs."""
+    """Whether an edit needs the listed decisions shows only when it runs.
+
+    What the ledger holds by then stays true.
+    """
     if refusal := run.sets.sizes.refusal("sequential"):
         raise InputError(f"{error}. An LP is no way out here: {refusal}") from None
     run.method, run.lp = "sequential", None
     run.notes[0] = (
         f"The method is sequential, since column generation cannot take the edit: {error}."
     )
-    sequential.search(run)
 
 
 def _solution(
