@@ -95,6 +95,9 @@ UNLIMITED = Watch()
 """For work outside a solve, which has no limit to check."""
 
 
+_MANY_OBJECTS = 2_000_000
+
+
 @contextmanager
 def collection_paused() -> Iterator[None]:
     """For work that makes millions of small objects and no garbage. Collecting doubles its time."""
@@ -104,4 +107,7 @@ def collection_paused() -> Iterator[None]:
         yield
     finally:
         if was_collecting:
+            if gc.get_count()[0] > _MANY_OBJECTS and not gc.get_freeze_count():
+                gc.freeze()  # with the next line, ages them all without looking at any
+                gc.unfreeze()
             gc.enable()

@@ -10,12 +10,14 @@ from ..generators.terms import Sum
 
 def weighted(variables: Sequence[Any], terms: Sum) -> Any:
     """The sum of coefficient times variable."""
-    return LinearExpression(
-        [
-            variables[at] if weight == 1 else MonomialTermExpression((weight, variables[at]))
-            for at, weight in zip(*terms, strict=True)
-        ]
-    )
+    positions, weights = terms
+    used, ones = map(variables.__getitem__, positions), weights.count(1.0)
+    if ones == len(weights):
+        return LinearExpression(list(used))
+    pairs = zip(weights, used, strict=True)
+    if 4 * ones < len(weights):
+        return LinearExpression(list(map(MonomialTermExpression, pairs)))
+    return LinearExpression([t[1] if t[0] == 1 else MonomialTermExpression(t) for t in pairs])
 
 
 def total(variables: Sequence[Any]) -> Any:

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any, NoReturn
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..errors import InputError
@@ -25,18 +26,26 @@ class Sums:
     """A sum for each column of a matrix that has a row for each column of the LP."""
 
     def __init__(self, matrix: sparse.sparray, labels: Iterable[Hashable], watch: Watch) -> None:
-        self._matrix, self._watch = sparse.csc_array(matrix), watch
-        self._matrix.eliminate_zeros()
-        self._spans = dict(zip(labels, pairwise(self._matrix.indptr.tolist()), strict=True))
+        matrix = sparse.csc_array(matrix, dtype=float)
+        matrix.eliminate_zeros()
+        self._spans = dict(zip(labels, pairwise(matrix.indptr.tolist()), strict=True))
+        self._positions, self._weights = matrix.indices, _floats(matrix.data)
+        self._watch = watch
 
     def __getitem__(self, label: Hashable) -> Sum:
         self._watch.check()
-        span = slice(*self._spans[label])
-        return self._matrix.indices[span].tolist(), self._matrix.data[span].astype(float).tolist()
+        first, last = self._spans[label]
+        return self._positions[first:last].tolist(), self._weights[first:last].tolist()
+
+
+def _floats(numbers: np.ndarray) -> np.ndarray:
+    """As Python objects. Equal ones are shared, since a large model holds millions."""
+    codes, distinct = pd.factorize(numbers)
+    return distinct.astype(float).astype(object)[codes]
 
 
 def _sum(weights: np.ndarray) -> Sum:
-    return np.flatnonzero(weights).tolist(), weights[weights != 0].astype(float).tolist()
+    return np.flatnonzero(weights).tolist(), _floats(weights[weights != 0]).tolist()
 
 
 def _by_state(weights: np.ndarray, state: np.ndarray, choices: Choices) -> Sums:
@@ -162,7 +171,8 @@ class Terms:
     @property
     def needing(self) -> Sums:
         """By task, the machines for which it is pending."""
-        return self._sums(self.space.pending_tasks(self.state), self.problem.tasks)
+        by_state = sparse.csr_array(self.space.pending_tasks(np.arange(self.space.size)))
+        return self._sums(by_state[self.state], self.problem.tasks)
 
     @property
     def in_work(self) -> Sums:
