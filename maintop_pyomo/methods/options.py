@@ -53,7 +53,11 @@ class Options:
 
     def __post_init__(self) -> None:
         if not self.is_own:
-            check_choice("method", self.method, ("auto", *METHODS, LARGE_FLEET))
+            try:
+                check_choice("method", self.method, ("auto", *METHODS, LARGE_FLEET))
+            except InputError as error:
+                ending = "" if str(error).endswith("?") else ", or your own as FILE.py"
+                raise InputError(f"{error}{ending}") from None
         for name, choices in (("mode", MODES), ("exclusion", EXCLUSIONS)):
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)

@@ -103,7 +103,7 @@ def _machine(environment: dict) -> str:
     )
 
 
-ENDINGS = {"optimal": "solved", "bounded": "cut off", "solving": "unfinished"}
+ENDINGS = {"optimal": "solved", "bounded": "cut off", "solving": "left open"}
 
 
 def visits(trace: pd.DataFrame) -> list[pd.DataFrame]:
