@@ -29,13 +29,14 @@ def frontier(
         a.option(
             "--by-strategy/--overall",
             None,
-            "Give each strategy's best too (the default, but for open specialties), or only the "
-            "best of all, which is faster.",
+            "Give each strategy's best too (the default, but for open specialties and "
+            "large-fleet), or only the best of all, which is faster.",
         ),
     ] = None,
     method: a.Method = "auto",
     edit: a.EditFile = None,
     dominance: a.Dominance,
+    seed: a.FleetSeed = None,
     destination: Destination,
 ) -> None:
     """Performance against budget, or the least budget for a rate."""
@@ -46,17 +47,21 @@ def frontier(
         if by_strategy is not None or dominance.all_structures:
             raise InputError("the options for strategies and structures need --budgets")
         options: dict[str, Any] = {"method": method, "edit": edit, "idling": dominance.idling}
-        destination.run(lambda say: mt.least_budget(problem, target, **options, progress=say))
+        destination.run(
+            lambda say: mt.least_budget(problem, target, **options, seed=seed, progress=say)
+        )
         return
+    usual = not problem.open_specialties and method != "large-fleet"
     destination.run(
         lambda progress: mt.frontier(
             problem,
             a.values("--budgets", budgets or ""),
-            by_strategy=not problem.open_specialties if by_strategy is None else by_strategy,
+            by_strategy=usual if by_strategy is None else by_strategy,
             method=method,
             edit=edit,
             **vars(dominance),
             progress=progress,
+            seed=seed,
         )
     )
 
@@ -85,6 +90,7 @@ def sweep(
     staff: a.Staff = None,
     edit: a.EditFile = None,
     dominance: a.Dominance,
+    seed: a.FleetSeed = None,
     time_limit: Annotated[
         float | None, a.option("--time-limit", "SECONDS", "For each point.")
     ] = None,
@@ -112,6 +118,7 @@ def sweep(
                 time_limit=time_limit,
                 workers=workers,
                 progress=progress,
+                seed=seed,
                 **where,
             )
         )

@@ -13,6 +13,7 @@ from ..generators.network import Network, count_states
 from ..generators.sets import check_problem
 from ..methods.solve import solve
 from ..problem.schema import Problem
+from ..results.estimated import LARGE_FLEET
 from ..results.outcome import Outcome
 from ..results.study_tables import study_table
 from ..watch import Progress
@@ -47,6 +48,11 @@ def dispersal(
     ``layout`` holds pairs of bases and machines at each, and the staffs are lists to match.
     """
     check_problem(problem)
+    if method == LARGE_FLEET:
+        raise InputError(
+            f"dispersal compares exact values, and {LARGE_FLEET} gives estimates; "
+            "sweep the machines and the budget with that method instead"
+        )
     counts, network = _counts(problem, bases), Network(problem)
     notes = []
     if network.reduced:

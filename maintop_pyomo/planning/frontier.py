@@ -19,8 +19,10 @@ from ..methods.options import Options
 from ..methods.run import Run
 from ..methods.solve import ONLY_FULL_STAFFS, search
 from ..problem.schema import Problem
+from ..results.estimated import LARGE_FLEET
 from ..results.study_tables import POINT, REDUCED, point, study_table
 from ..watch import Progress, Watch
+from .estimates import estimated_frontier, refuse_for_large_fleet
 
 Offers = dict[float, list[Structure]]
 """The candidates at each budget. A staff that several budgets offer is one Structure."""
@@ -56,17 +58,24 @@ def frontier(
     idling: bool = False,
     all_structures: bool = False,
     progress: Progress | None = None,
+    seed: int | None = None,
 ) -> pd.DataFrame:
     """What ``solve`` would answer at each budget, with no structure solved twice.
 
     The table has a row for each budget, empty where nothing is affordable or feasible.
     ``strategy_changes`` marks the budgets at which another strategy becomes the best. With
     ``by_strategy`` each strategy has a row at each budget, and ``best`` marks the best of all.
+    With the method large-fleet, which takes a ``seed``, each row has an estimate and a bound.
     Ctrl-C raises Interrupted, whose ``result`` holds the budgets that were finished.
     """
     check_problem(problem)
-    options = Options(method, edit=edit)
+    options = Options(method, edit=edit, seed=seed)
     budgets = sorted({number("each budget", b) for b in listed("budgets", budgets)})
+    if method == LARGE_FLEET:
+        refuse_for_large_fleet(
+            by_strategy=by_strategy, idling=idling, all_structures=all_structures
+        )
+        return estimated_frontier(problem, budgets, seed, progress)
     watch = Watch(progress=progress)
     structures, offers = _offers(problem, budgets, all_structures, watch)
     network = Network(problem)

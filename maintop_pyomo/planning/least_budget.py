@@ -28,9 +28,11 @@ from ..methods.options import Options
 from ..methods.run import Run
 from ..methods.solve import search
 from ..problem.schema import Problem
+from ..results.estimated import LARGE_FLEET
 from ..results.outcome import Outcome
 from ..results.study_tables import POINT, REDUCED, point, study_table
 from ..watch import Progress, Watch
+from .estimates import estimated_least_budget
 
 _GROWTH = 1.1
 _JUST_BELOW = 1 - 1e-9
@@ -77,7 +79,7 @@ class _Search:
         ]
 
     def ceiling(self) -> float:
-        """The sortie rate when money is no object."""
+        """The sortie rate when money is no object. Raises InfeasibleError if that is too low."""
         problem, useful = self._problem, UsefulStaff(self.network)
         staff = cheapest_staff(problem, useful)
         if problem.cross_training or staff is None:
@@ -85,7 +87,13 @@ class _Search:
         else:  # no machine ever waits for people, so all strategies do alike
             ample = [named_structure(problem, {name: useful[name] for name in staff})]
         self._judge(ample, None)
-        return max(outcome.sortie_rate or 0 for outcome in self.judged.values())
+        highest = max(outcome.sortie_rate or 0 for outcome in self.judged.values())
+        if not self.reaching():
+            raise InfeasibleError(
+                f"no budget gives {self._target / _REACHED:g} sorties per machine per day: "
+                f"with all the people who could be used, the rate is {highest:.7g}"
+            )
+        return highest
 
     def try_budget(self, budget: float) -> None:
         self._watch.say(f"trying a budget of {words.money(budget)}")
@@ -128,16 +136,19 @@ def least_budget(
     progress: Progress | None = None,
     edit: Any = None,
     idling: bool = False,
+    seed: int | None = None,
 ) -> pd.DataFrame:
     """The cheapest structure with at least this many sorties per machine per day, as one row.
 
     The problem's own budget plays no part. With an ``edit``, which the structure must satisfy too,
     it is where the search ends. Raises InfeasibleError if no budget is enough.
+    With the method large-fleet, which takes a ``seed``, it is the cheapest that was found.
     """
     check_problem(problem)
     if (target := number("the target sortie rate", sortie_rate)) == 0:
         raise InputError("the target sortie rate must be above 0")
-    options, watch = Options(method, "speed", edit=edit), Watch(progress=progress)
+    mode = None if method == LARGE_FLEET else "speed"
+    options, watch = Options(method, mode, edit=edit, seed=seed), Watch(progress=progress)
     found: dict[str, Any] = {"highest_sortie_rate": None, "rivals": [], "notes": []}
     if edit is not None:
         from .least_budget_edited import cheapest_under
@@ -147,14 +158,16 @@ def least_budget(
         )
     elif idling:
         raise InputError("idling cannot lower the least budget unless there is an edit")
+    elif method == LARGE_FLEET:
+        if problem.operation.formations:
+            raise InputError(f"{LARGE_FLEET} takes no formations; the exact methods do")
+        # Where no machine waits for people, each does as well as one alone would.
+        alone = problem.with_values(machines=1, max_states=0)
+        ceiling = _Search(alone, target, Options(mode="speed"), watch).ceiling()
+        return estimated_least_budget(problem, target, ceiling, seed, progress)
     else:
         hunt = _Search(problem, target, options, watch)
-        found["highest_sortie_rate"] = ceiling = hunt.ceiling()
-        if not hunt.reaching():
-            raise InfeasibleError(
-                f"no budget gives {target:g} sorties per machine per day: "
-                f"with all the people who could be used, the rate is {ceiling:.7g}"
-            )
+        found["highest_sortie_rate"] = hunt.ceiling()
         best = hunt.cheapest()
         found |= {"structures": len(hunt.judged), "rivals": hunt.rivals(best)}
     found["notes"] += [REDUCED] * Network(problem).reduced

@@ -22,8 +22,10 @@ from ..methods.options import Options
 from ..methods.solve import solve
 from ..problem.overrides import REPLACES
 from ..problem.schema import Problem
+from ..results.estimated import LARGE_FLEET
 from ..results.study_tables import POINT, point, study_table
 from ..watch import Progress
+from .estimates import ESTIMATE, estimate, refuse_for_large_fleet
 
 _COLUMNS = {
     "status": str,
@@ -51,6 +53,7 @@ def sweep(
     workers: int | None = None,
     journal: PathLike | None = None,
     progress: Progress | None = None,
+    seed: int | None = None,
 ) -> pd.DataFrame:
     """The best structure at each combination of the values in ``vary``, by dotted key.
 
@@ -58,17 +61,21 @@ def sweep(
     ``journal``: a file that keeps finished points, from which a rerun resumes.
     The other options are those of ``solve``, and ``time_limit`` is for each point.
 
-    The table has a column for each key. A point's ``status`` is optimal, infeasible, stopped or
-    failed, with a ``message``. Ctrl-C raises Interrupted, whose ``result`` has the finished points.
+    The table has a column for each key. A point's ``status`` is optimal, estimated, infeasible,
+    stopped or failed, with a ``message``.
+    Ctrl-C raises Interrupted, whose ``result`` has the finished points.
     """
     check_problem(problem)
-    Options(method, edit=edit)
+    Options(method, edit=edit, seed=seed)
+    if estimated := method == LARGE_FLEET:
+        refuse_for_large_fleet(idling=idling, all_structures=all_structures)
     grid, edit = _grid(vary), portable_edit(edit)
     options = {
         "method": method,
         "staff": staff,
         "idling": idling,
         "all_structures": all_structures,
+        **({"seed": seed or 0} if estimated else {"mode": "speed"}),
     }
     if staff is not None and "budget" in vary:
         raise InputError("a named staff is judged whatever it costs, so the budget cannot vary")
@@ -92,7 +99,7 @@ def sweep(
             )
         return study_table(
             rows,
-            dict.fromkeys(vary) | _COLUMNS,
+            dict.fromkeys(vary) | _COLUMNS | (ESTIMATE if estimated else {}),
             study="sweep",
             name=problem.name,
             machines=problem.machines,
@@ -102,6 +109,7 @@ def sweep(
             planned=len(grid),
             resumed=jobs.resumed,
             notes=notes,
+            **({"estimated": True, "seed": seed or 0} if estimated else {}),
         )
 
     try:
@@ -134,7 +142,7 @@ def _at(problem: Problem, values: dict[str, Any]) -> Problem:
 
 def _solve_point(problem: Problem, options: dict[str, Any]) -> Row:
     try:
-        result = solve(problem, mode="speed", **options)
+        result = solve(problem, **options)
     except InfeasibleError as error:
         return {"status": "infeasible", "message": str(error)}
     except MaintopError as error:
@@ -142,10 +150,11 @@ def _solve_point(problem: Problem, options: dict[str, Any]) -> Row:
     return {
         "status": result.status,
         **point(result.best),
+        **estimate(result.best),
         "upper_bound": result.upper_bound,
         "iterations": result.best and result.best.iterations,
         "method": result.method,
-        "states": result.states,
+        "states": result.states if result.states < 2**63 else None,
         "reduced": bool(result.reduction),
-        "message": None if result.status == "optimal" else result.headline(),
+        "message": None if result.status in ("optimal", "estimated") else result.headline(),
     }

@@ -52,6 +52,9 @@ def study_view(table: pd.DataFrame) -> View:
 def study_json(table: pd.DataFrame) -> dict[str, Any]:
     study, data = study_of(table), {"format": 1, "version": __version__, **table.attrs}
     rows = table.reset_index(drop=table.index.name is None).to_dict("records")
+    for row in rows if table.attrs.get("estimated") else ():  # in the form that solve gives it
+        own = {"operating": row["estimate"], "half_width": row.pop("half_width")}
+        row["estimate"] = None if missing(row["estimate"]) else own
     if study == "frontier":
         data["points"] = [row for row in rows if row.get("best", True)]
         data["by_strategy"] = [row for row in rows if row["staff"]] if "best" in table else None
@@ -73,6 +76,9 @@ def study_json(table: pd.DataFrame) -> dict[str, Any]:
 def _sweep_point(row: dict[Any, Any], keys: list[str]) -> dict[str, Any]:
     values, best = {key: row.pop(key) for key in keys}, {key: row.pop(key) for key in _STRUCTURE}
     best["status"] = "stopped" if missing(best["objective"]) else "optimal"
+    if "estimate" in row:
+        best["estimate"] = row.pop("estimate")
+        best["status"] = "estimated" if best["estimate"] else "stopped"
     best |= {"upper_bound": row["upper_bound"], "iterations": row.pop("iterations")}
     return {"values": values, "best": best if best["staff"] else None, **row}
 

@@ -9,6 +9,7 @@ from .view import (
     Column,
     Grid,
     View,
+    estimates,
     figures,
     missing,
     pace_column,
@@ -18,6 +19,11 @@ from .view import (
 )
 
 _STRATEGIES_SHOWN = 6
+
+
+def measure(table: pd.DataFrame) -> str:
+    """The column by which the rows are judged."""
+    return "estimate" if table.attrs.get("estimated") else "objective"
 
 
 def best_rows(table: pd.DataFrame) -> pd.DataFrame:
@@ -31,20 +37,26 @@ def _has_the_best(table: pd.DataFrame) -> bool:
 
 def strategy_names(table: pd.DataFrame) -> dict[int, str]:
     """Of a frontier: the strategies that are best somewhere, then the others by their top value."""
-    found = table.dropna(subset="strategy").sort_values("objective", ascending=False, kind="stable")
+    found = table.dropna(subset="strategy").sort_values(
+        measure(table), ascending=False, kind="stable"
+    )
     ordered = pd.concat([best_rows(found).sort_values("budget"), found]).drop_duplicates("strategy")
     return {int(row.strategy): ", ".join(row.staff) for row in ordered.itertuples()}
 
 
 def frontier_view(table: pd.DataFrame) -> View:
     best, edited = best_rows(table), table.attrs["edited"]
-    found = best.dropna(subset="objective")
+    found = best.dropna(subset=measure(table))
     changes = [words.money(budget) for budget in best["budget"][best["strategy_changes"]]]
     headline = "No structure is affordable and feasible at these budgets."
     if len(found):
-        ends = [f"{r.objective:.6f} at {words.money(r.budget)}" for r in found.itertuples()]
+        values = (
+            estimates(found) if "estimate" in found else found["objective"].map("{:.6f}".format)
+        )
+        ends = [f"{v} at {words.money(b)}" for v, b in zip(values, found["budget"], strict=True)]
         span = f"from {ends[0]} to {ends[-1]}" if len(ends) > 1 else ends[0]
-        headline = f"{'The edited objective' if edited else 'Machines operating'}: {span}."
+        what = "The edited objective" if edited else "Machines operating"
+        headline = f"{what}{', estimated' * ('estimate' in found)}: {span}."
         if changes:
             headline += f" The best strategy changes at {'; '.join(changes)}."
     strategies = [
@@ -58,6 +70,7 @@ def frontier_view(table: pd.DataFrame) -> View:
     ]
     of_all = "best" not in table or _has_the_best(table)
     caption = f"The best structure{'' if of_all else ' of a strategy'} at each budget"
+    caption = "The best staff found at each budget" if "estimate" in table else caption
     grids = [Grid(caption, columns, list(best["strategy_changes"]))]
     notes = list(table.attrs["notes"])
     if "best" in table and len(names := strategy_names(table)) > 1:
@@ -68,8 +81,8 @@ def frontier_view(table: pd.DataFrame) -> View:
         which = f"{len(shown)} of the {len(names)} strategies" if names.keys() - shown else ""
         columns = [figures("Budget", wide.index, words.money)]
         columns += [figures(f"Strategy {h}", wide[h], ".6f") for h in shown]
-        measure = "The objective" if edited else "Machines operating"
-        grids.append(Grid(f"{measure} under {which or 'each strategy'}", columns))
+        what = "The objective" if edited else "Machines operating"
+        grids.append(Grid(f"{what} under {which or 'each strategy'}", columns))
         notes = [f"Strategy {h} employs {names[h]}." for h in shown] + notes
     return View(headline, grids, notes)
 
@@ -91,12 +104,18 @@ def least_budget_view(table: pd.DataFrame) -> View:
         attrs["highest_sortie_rate"],
     )
     notes = [] if ceiling is None else [f"No budget gives a rate above {ceiling:.7g}."]
-    return View(
-        f"The least budget for {attrs['target_sortie_rate']:g} {events(table)} per machine per day "
-        f"is {words.money(row['budget'])}: employ {words.staff(row['staff'])}.",
-        [Grid("The cheapest structure that reaches the target", columns)],
-        notes + attrs["notes"],
+    found, rate = (
+        " found" * ("estimate" in table),
+        f"{attrs['target_sortie_rate']:g} {events(table)}",
     )
+    headline = (
+        f"The least budget{found} for {rate} per machine per day is "
+        f"{words.money(row['budget'])}: employ {words.staff(row['staff'])}."
+    )
+    if too_little := attrs.get("proven_too_little"):
+        headline += f" No staff can do it for {words.money(too_little)} or less."
+    grid = Grid(f"The cheapest structure{found} that reaches the target", columns)
+    return View(headline, [grid], notes + attrs["notes"])
 
 
 def layout_in_words(layout: list[list[int]]) -> str:
@@ -188,7 +207,7 @@ def sweep_view(table: pd.DataFrame) -> View:
     attrs = table.attrs
     columns = [Column(key, list(map(str, table[key]))) for key in attrs["keys"]]
     columns += structure_columns(table, attrs["edited"])
-    troubled = table[table["status"] != "optimal"]
+    troubled = table[table["status"] != finished(table)]
     if len(troubled):
         columns.append(text("Status", table["status"]))
     notes = [
@@ -197,15 +216,26 @@ def sweep_view(table: pd.DataFrame) -> View:
     ]
     return View(
         tally(table, "point"),
-        [Grid("The best structure at each point", columns)],
+        [
+            Grid(
+                f"The best {'staff found' if 'estimate' in table else 'structure'} at each point",
+                columns,
+            )
+        ],
         notes + attrs["notes"] + resumed(attrs, "point"),
     )
 
 
 def tally(table: pd.DataFrame, noun: str) -> str:
     counts, planned = table["status"].value_counts(), words.counted(table.attrs["planned"], noun)
-    others = "".join(f", {n:,} {status}" for status, n in counts.items() if status != "optimal")
-    return f"{counts.get('optimal', 0):,} of {planned} optimal{others}."
+    done = finished(table)
+    others = "".join(f", {n:,} {status}" for status, n in counts.items() if status != done)
+    return f"{counts.get(done, 0):,} of {planned} {done}{others}."
+
+
+def finished(table: pd.DataFrame) -> str:
+    """The status of a row for which all went well."""
+    return "estimated" if table.attrs.get("estimated") else "optimal"
 
 
 def resumed(attrs: dict[Any, Any], noun: str) -> list[str]:

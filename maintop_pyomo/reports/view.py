@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .. import words
+from ..results.outcome import Estimate
 
 
 class Column(NamedTuple):
@@ -50,13 +51,27 @@ def text(title: str, values: Iterable[Any], write: Callable[[Any], str] = str) -
 
 
 def structure_columns(table: pd.DataFrame, edited: bool = False) -> list[Column]:
-    return [
+    staff = [
         text("Staff", table["staff"], words.staff),
         figures("Cost", table["cost"], words.money),
+    ]
+    if "estimate" in table:
+        return [
+            *staff,
+            figures("Operating, 95%", estimates(table), str),
+            figures("Proven at most", table["upper_bound"], words.at_most),
+        ]
+    return [
+        *staff,
         *([figures("Objective", table["objective"], ".7g")] if edited else []),
         figures("Operating", table["operating"], ".6f"),
         pace_column(table),
     ]
+
+
+def estimates(table: pd.DataFrame) -> list[Estimate | None]:
+    pairs = zip(table["estimate"], table["half_width"], strict=True)
+    return [None if missing(value) else Estimate(value, width) for value, width in pairs]
 
 
 def pace_column(table: pd.DataFrame) -> Column:

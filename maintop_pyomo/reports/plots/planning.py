@@ -13,7 +13,16 @@ from ... import words
 from ...results.estimated import EstimatedResult
 from ...results.result import Result
 from ...results.study_tables import REDUCED
-from ..study_views import best_rows, events, layout_in_words, pace, rates_by_weight, strategy_names
+from ..study_views import (
+    best_rows,
+    events,
+    finished,
+    layout_in_words,
+    measure,
+    pace,
+    rates_by_weight,
+    strategy_names,
+)
 from ..view import settings
 from . import style
 from .style import BLUE, GREEN, GREY, MONEY, OPERATING, RED, SORTIES, short
@@ -65,8 +74,8 @@ def structures(result: Result) -> Figure:
         return _estimates(result)
     title = _title(result.problem.name, "the structures", bool(result.reduction))
     title += ", with their strategies" * (len(result.outcomes) <= _MOST_BARS)
-    measure = "The edited objective" if result.edited else OPERATING
-    figure, ax = style.axes(title, f"Cost, {MONEY}", measure)
+    shown = "The edited objective" if result.edited else OPERATING
+    figure, ax = style.axes(title, f"Cost, {MONEY}", shown)
     table = result.structures
     _scatter(ax, table, "objective")
     for row in table.dropna(subset="objective").itertuples() if len(table) <= _MOST_BARS else ():
@@ -82,10 +91,27 @@ def structures(result: Result) -> Figure:
     return figure
 
 
+def _valued(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The table with what is to be drawn as its ``objective``, and the name of that."""
+    if "estimate" in table:
+        return table.assign(
+            objective=table[measure(table)]
+        ), f"{OPERATING},\nestimated, with 95% intervals"
+    return table, "The edited objective" if table.attrs["edited"] else OPERATING
+
+
+def _intervals_and_bounds(ax: Axes, x: Any, rows: pd.DataFrame, colour: Any, label: str) -> None:
+    if "estimate" in rows:
+        ax.errorbar(x, rows["objective"], rows["half_width"], fmt="none", color=colour, capsize=3)
+        ax.plot(x, rows["upper_bound"], "v", color=colour, mfc="none", label=label)
+
+
 def frontier(table: pd.DataFrame) -> Figure:
-    measure = "The edited objective" if table.attrs["edited"] else OPERATING
-    title = _study_title(table, "the best structure at each budget")
-    figure, ax = style.axes(title, f"Budget, {MONEY}", measure, 5)
+    table, shown = _valued(table)
+    what = "staff found" if "estimate" in table else "structure"
+    title = _study_title(table, f"the best {what} at each budget")
+    figure, ax = style.axes(title, f"Budget, {MONEY}", shown, 5)
+    _intervals_and_bounds(ax, table["budget"], table, GREY, "proven upper bound")
     best, names = best_rows(table), strategy_names(table)
     winners = [h for h in names if h in set(best["strategy"].dropna())]
     # Between two budgets, the smaller one's structure is what is known to be affordable.
@@ -120,7 +146,10 @@ def least_budget(table: pd.DataFrame) -> Figure:
     rivals = pd.DataFrame(attrs["rivals"], columns=["cost", "sortie_rate", "upper_bound"])
     _scatter(ax, rivals.astype(float), "sortie_rate")
     label = f"cheapest: {short(words.staff(row['staff']))}"
-    ax.scatter(row["cost"], row["sortie_rate"], 220, color=RED, marker="*", label=label, zorder=3)
+    rate = row["sortie_rate"]
+    if "estimate" in row:
+        rate, label = row["estimate"] * attrs["rate_per_operating"], f"{label} (estimated)"
+    ax.scatter(row["cost"], rate, 220, color=RED, marker="*", label=label, zorder=3)
     style.money_ticks(ax.xaxis)
     style.legend(figure)
     return figure
@@ -171,12 +200,12 @@ def sweep(table: pd.DataFrame) -> Figure:
     """The key with most values runs along the axis, and the others make the lines."""
     keys = table.attrs["keys"]
     along = max(keys, key=lambda key: len(set(map(str, table[key]))))
-    measure = "The edited objective" if table.attrs["edited"] else OPERATING
+    table, shown = _valued(table)
     title = _title(table.attrs["name"], "the best at each point", bool(table["reduced"].any()))
-    figure, ax = style.axes(title, short(along, 70), measure)
+    figure, ax = style.axes(title, short(along, 70), shown)
     numeric = all(isinstance(v, Real) and not isinstance(v, bool) for v in table[along])
     lines = [settings({k: row[k] for k in keys if k != along}) for row in table.to_dict("records")]
-    table = table.assign(objective=table["objective"].where(table["status"] == "optimal"))
+    table = table.assign(objective=table["objective"].where(table["status"] == finished(table)))
     groups = table.groupby(np.array(lines), sort=False)
     for n, (label, own) in enumerate(groups):
         own = own.sort_values(along) if numeric else own
@@ -184,6 +213,8 @@ def sweep(table: pd.DataFrame) -> Figure:
         named = label and len(groups) <= _MOST_LINES
         label = short(str(label)) + " (none solved)" * bool(own["objective"].isna().all())
         ax.plot(x, own["objective"], label=label if named else None, **style.series(n))
+        bounds = "proven upper bound" if n == 0 else ""
+        _intervals_and_bounds(ax, x, own, style.series(n)["color"], bounds)
     if table["objective"].isna().all():
         ax.text(0.5, 0.5, "no point was solved", ha="center", transform=ax.transAxes)
     if pd.api.types.is_integer_dtype(table[along]):
