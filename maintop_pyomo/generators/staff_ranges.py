@@ -1,6 +1,6 @@
 """Sets of staffs, each a range of head counts for every specialty, and how to split them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -36,12 +36,16 @@ class Hiring:
         )
         tasks = TaskSets(problem)
         self._skills = np.array([tasks.mask(skills) for skills in workforce.skills.values()])
-        self._every_task, self._exclusive = tasks.mask(tasks.names), not problem.cross_training
+        self._exclusive = not problem.cross_training
+        self._able, self._leads = (
+            np.array([[m in own for own in by_specialty.values()] for m in tasks.names], dtype=int)
+            for by_specialty in (workforce.skills, workforce.leads)
+        )
+        self._crew = np.array([task.crew for task in problem.tasks.values()])
 
     def everyone(self, staff: Mapping[str, int] | None = None) -> list[StaffRange]:
         if staff is not None:
-            heads = np.array([staff[y] for y in self._names])
-            return [StaffRange(heads, heads)]
+            return [StaffRange(self.heads(staff), self.heads(staff))]
         return self._narrowed(np.zeros_like(self._most), self._most)
 
     def only_staff(self, staffs: StaffRange) -> Staff | None:
@@ -49,13 +53,26 @@ class Hiring:
             return None
         return {self._names[y]: int(staffs.most[y]) for y in np.flatnonzero(staffs.most)}
 
-    def split(self, staffs: StaffRange, hired: np.ndarray) -> list[StaffRange]:
-        """Two parts, or fewer, parted where an LP's head counts are furthest from a real staff."""
+    def able(self, tasks: Iterable[int]) -> np.ndarray:
+        """For each specialty, whether it can work on any of these tasks."""
+        return self._able[list(tasks)].any(axis=0)
+
+    def heads(self, staff: Mapping[str, int]) -> np.ndarray:
+        return np.array([staff.get(y, 0) for y in self._names])
+
+    def split(self, staffs: StaffRange, hired: np.ndarray, edges: np.ndarray) -> list[StaffRange]:
+        """Two parts, or fewer: by strategy, else at ``edges``, else where ``hired`` is not whole.
+
+        ``hired`` is an LP's answer. Up to ``edges[y]`` people, a lower bound is known already.
+        """
         least, most = staffs
         free, steps = least < most, hired / self._step
         fraction = np.where(free, np.abs(steps - np.round(steps)), 0)
         if self._exclusive and (undecided := free & (least == 0)).any():
             y, cut = np.argmax(np.where(undecided, hired, -1)), 0
+        elif (inside := (least <= edges) & (edges < most)).any():
+            y = np.argmax(inside)
+            cut = edges[y] // self._step[y] * self._step[y]
         elif fraction.max() > 1e-6:
             y = np.argmax(fraction)
             cut = int(steps[y]) * self._step[y]
@@ -73,7 +90,7 @@ class Hiring:
             if self._exclusive:
                 taken = np.bitwise_or.reduce(self._skills[least > 0])
                 top[(least == 0) & (self._skills & taken != 0)] = 0
-            if np.bitwise_or.reduce(self._skills[top > 0]) != self._every_task:
+            if (self._able @ top < self._crew).any() or not (self._leads @ top).all():
                 break
             # What the others cannot spend goes to a specialty that is free to take it.
             left_over = self._affordable(self._budget - self._wage @ top + self._wage * top)

@@ -1,0 +1,214 @@
+"""The index sets of the relaxation's queues: classes of stations, moves, and censuses."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+from .machine import Machine
+from .trades import Trade, crew_limits
+
+OPERATING = 0
+"""The class that holds the operation, and nothing else."""
+
+Groups = list[tuple[tuple[int, ...], int]]
+"""What a census knows: some sets of classes, and the number of machines in each."""
+
+
+class Move(NamedTuple):
+    """Jobs that take a machine from one class to another, and that the same limits apply to."""
+
+    source: int
+    target: int
+    lead: int | None
+    """No machine has two jobs with the same lead. None stands for its further jobs."""
+    trades: tuple[int, ...]
+    size: int
+    """Of the crew; 0 if it is from none of the trades."""
+    rate: float
+    """Per crew, of leaving the class."""
+
+
+class Tally(NamedTuple):
+    """What a queue counts: each group up to ``detailed`` machines in all, then only their total."""
+
+    group_of: np.ndarray
+    """For each station. The last group holds the operation, and is not part of the total."""
+    detailed: int
+    longest: int
+    """All totals past this are one census."""
+
+    def censuses(self) -> int:
+        groups = int(self.group_of[0])
+        return comb(self.detailed + groups, groups) + self.longest - self.detailed + 1
+
+
+class View:
+    """The fleet as some trades see it. With ``paired``, it follows pairs of machines too."""
+
+    def __init__(
+        self,
+        machine: Machine,
+        trades: Sequence[Trade],
+        class_of: np.ndarray,
+        tallies: Sequence[Tally],
+        paired: bool,
+    ) -> None:
+        self.machine, self.trades, self.class_of, self.paired = machine, trades, class_of, paired
+        self.classes = range(int(class_of.max()) + 1)
+        self.queues = [Queue(self, tally) for tally in tallies]
+        self.sizes = [tuple(sorted({machine.crew[m] for m in trade.tasks})) for trade in trades]
+
+    @cached_property
+    def moves(self) -> dict[Move, dict[tuple[int, int, float], float]]:
+        """Each move, with what one crew on a station, task and pace counts for in it."""
+        merged: dict[Move, list[tuple[int, int, float]]] = defaultdict(list)
+        for z, m, lead in self._jobs():
+            a, b = int(self.class_of[z]), int(self.class_of[self.machine.target[z, m]])
+            trades = self._trades_of(m)
+            if trades or a != b or lead is not None:
+                for pace in self.machine.paces[m]:
+                    apart = a != b and (bool(trades) or lead is not None)
+                    size = self.machine.crew[m] if trades else 0
+                    merged[Move(a, b, lead, trades, size, pace * apart)].append((z, m, pace))
+        moves = {}
+        for move, jobs in merged.items():
+            # A slow crew counts as part of a fast one, which keeps the flow and eases the limits.
+            rate = max(pace for *_, pace in jobs) * (move.source != move.target)
+            moves[move._replace(rate=rate)] = {job: job[2] / rate if rate else 1.0 for job in jobs}
+        return moves
+
+    @cached_property
+    def events(self) -> list[tuple[int, int, float, int | None]]:
+        """What changes a machine's class: from, to, the rate, and the move or None for arrivals."""
+        arrivals = enumerate(np.bincount(self.class_of, self.machine.entering).tolist())
+        moves = enumerate(self.moves)
+        return [(OPERATING, b, rate, None) for b, rate in arrivals if rate and b != OPERATING] + [
+            (move.source, move.target, move.rate, r) for r, move in moves if move.rate
+        ]
+
+    def nonzeros(self) -> float:
+        """About how many its LP will have, without listing a census."""
+        censuses = sum(queue.tally.censuses() for queue in self.queues)
+        per_census = 4.5 * (len(self.moves) + len(self.classes))
+        return censuses * per_census * (len(self.classes) + 1 if self.paired else 0.75)
+
+    def rivals(self, classes: Sequence[int]) -> list[tuple[int, list[int], int]]:
+        """Rows of a class, some moves from it, and the most such jobs that a machine can have."""
+        return [row for a in classes for row in self._rivals[a]]
+
+    @cached_property
+    def _rivals(self) -> list[list[tuple[int, list[int], int]]]:
+        further = [z for z, _, lead in self._jobs() if lead is None]
+        counts = np.bincount(np.array(further, dtype=int), minlength=len(self.class_of))
+        rivals: dict[tuple[int, int | None], list[int]] = defaultdict(list)
+        for r, move in enumerate(self.moves):
+            rivals[move.source, move.lead].append(r)
+        rows: list[list[tuple[int, list[int], int]]] = [[] for _ in self.classes]
+        for (a, lead), moves in rivals.items():
+            rows[a].append((a, moves, int(counts[self.class_of == a].max()) if lead is None else 1))
+        return rows
+
+    def most_jobs(self, y: int, classes: tuple[int, ...]) -> np.ndarray:
+        """The most jobs for a trade that a machine of these classes can have, by size of crew."""
+        return self._most_jobs[y][list(classes)].max(axis=0)
+
+    @cached_property
+    def _most_jobs(self) -> list[np.ndarray]:
+        counts = [np.zeros((len(self.class_of), len(sizes)), dtype=int) for sizes in self.sizes]
+        for z, m in self.machine.target:
+            for y in self._trades_of(m):
+                counts[y][z, self.sizes[y].index(self.machine.crew[m])] += 1
+        members = [self.class_of == a for a in self.classes]
+        return [np.array([jobs[own].max(axis=0) for own in members]) for jobs in counts]
+
+    def _trades_of(self, task: int) -> tuple[int, ...]:
+        return tuple(y for y, trade in enumerate(self.trades) if task in trade.tasks)
+
+    def _jobs(self) -> Iterator[tuple[int, int, int | None]]:
+        """At each station the slowest job of each trade leads, and the slowest of the others."""
+        taken = set()
+        for z, m in sorted(self.machine.target, key=lambda job: self.machine.paces[job[1]][-1]):
+            lead = min(self._trades_of(m), default=len(self.trades))
+            yield z, m, None if (z, lead) in taken else lead
+            taken.add((z, lead))
+
+
+class Queue:
+    """The censuses of one tally, by number."""
+
+    def __init__(self, view: View, tally: Tally) -> None:
+        self._view, self.tally, self._machines = view, tally, view.machine.problem.machines
+        self._group_of = [int(tally.group_of[view.class_of == a][0]) for a in view.classes]
+        self._rest = self._group_of[OPERATING]
+        self.counted = tuple(a for a in view.classes if self._group_of[a] != self._rest)
+
+    @cached_property
+    def _counts(self) -> list[tuple[int, ...]]:
+        """The censuses that know every group."""
+        counts: list[tuple[int, ...]] = [()]
+        for _ in range(self._rest):
+            counts = [(*c, n) for c in counts for n in range(self.tally.detailed - sum(c) + 1)]
+        return [(*c, self._machines - sum(c)) for c in counts]
+
+    @cached_property
+    def _number(self) -> dict[tuple[int, ...], int]:
+        return {counts: s for s, counts in enumerate(self._counts)}
+
+    @cached_property
+    def _totals(self) -> list[int]:
+        rough = range(self.tally.detailed + 1, min(self.tally.longest + 1, self._machines) + 1)
+        return [*(self._machines - counts[-1] for counts in self._counts), *rough]
+
+    @cached_property
+    def censuses(self) -> list[Groups]:
+        classes, fleet = self._view.classes, self._machines
+        members = [
+            tuple(a for a in classes if self._group_of[a] == g) for g in range(self._rest + 1)
+        ]
+        known = [list(zip(members, counts, strict=True)) for counts in self._counts]
+        for total in self._totals[len(known) :]:
+            apart = [(self.counted, total), (members[-1], fleet - total)]
+            known.append(apart if total <= self.tally.longest else [(tuple(classes), fleet)])
+        return known
+
+    @property
+    def beyond(self) -> int | None:
+        """The census of all totals past the longest, if the fleet is that large."""
+        return len(self._totals) - 1 if self.tally.longest < self._machines else None
+
+    def groups(self, s: int, but: int | None = None) -> Groups:
+        """The groups that have machines, when one machine of a class is set aside."""
+        return [
+            (classes, left) for classes, n in self.censuses[s] if (left := n - (but in classes))
+        ]
+
+    def classes(self, s: int, but: int | None = None) -> list[int]:
+        return [a for classes, _ in self.groups(s, but) for a in classes]
+
+    def with_total(self, total: int) -> list[int]:
+        return [s for s, own in enumerate(self._totals) if own == total]
+
+    def after(self, s: int, source: int, target: int) -> int | None:
+        """The census that a move leads to; None if a total falls to where groups are counted."""
+        total = self._totals[s] + (target in self.counted) - (source in self.counted)
+        if total > self.tally.detailed:
+            return len(self._counts) + total - self.tally.detailed - 1
+        if s >= len(self._counts):
+            return None
+        counts = list(self._counts[s])
+        counts[self._group_of[source]] -= 1
+        counts[self._group_of[target]] += 1
+        return self._number[tuple(counts)]
+
+    def limits(self, s: int) -> list[tuple[int, dict[int, int], int]]:
+        """Rows of a trade, a weight by size of crew, and the most that its crews can weigh."""
+        view, rows = self._view, []
+        for y, (trade, sizes) in enumerate(zip(view.trades, view.sizes, strict=True)):
+            jobs = sum(n * view.most_jobs(y, classes) for classes, n in self.groups(s))
+            for weights, limit in crew_limits(trade.people, sizes, tuple(jobs.tolist())):
+                rows.append((y, dict(zip(sizes, weights, strict=True)), limit))
+        return rows

@@ -1,0 +1,163 @@
+"""Which queues the relaxation follows for a staff, and how finely.
+
+These choices are guesses. They decide how tight the bound is, and never whether it holds.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .censuses import Tally, View
+from .machine import Machine
+from .trades import Trade, repairman_queue, trades
+
+_LEAST_WAITING = 1e-4  # as a share of the machines down
+_MOST_SHOPS = 3
+_FEWEST_GROUPS, _MOST_GROUPS = 4, 40
+_MOST_NONZEROS = 200_000
+_TAIL = 5e-3  # the chance of a total past the longest that a queue follows
+# The nonzeros that a view may have, and the chance of a total whose groups are not counted.
+_COUNTED = ((12_000, 1e-2), (45_000, 5e-3), (160_000, 3e-3))
+
+
+class Plan(NamedTuple):
+    """A view before it is built. ``groups`` has a number for each queue."""
+
+    trades: tuple[Trade, ...]
+    groups: tuple[int, ...]
+    classes: int
+    """0 for one queue that counts every machine that is down, and needs no pairs."""
+    rough: float = 0.2
+    """About the chance of a total whose groups are not counted."""
+    tail: float = _TAIL
+
+
+class Planner:
+    def __init__(self, machine: Machine) -> None:
+        self._machine, self._fleet = machine, machine.problem.machines
+        self._stations = np.arange(len(machine.entering))
+        self._mass = machine.unhindered()
+        self._time_left = np.log(np.r_[1, machine.time_left()[1:]])
+        for name in ("view", "_waiting", "_wanted", "_counted_plan"):
+            setattr(self, name, cache(getattr(self, name)))
+
+    def plans(
+        self, staff: Mapping[str, int], proven: Callable[[Plan], float] = lambda _: 0
+    ) -> Iterator[Plan]:
+        """Views of the trades that are short of people, the cheap ones first.
+
+        Finer views go to the trades whose first views had the lowest ``proven`` bounds.
+        """
+        short = sorted(trades(self._machine.problem, staff), key=self._waiting, reverse=True)
+        short = [y for y in short if self._waiting(y) > _LEAST_WAITING * self._mass[1:].sum()]
+        if not short:
+            return
+        # Where few machines are down at once, they can all be counted.
+        if self._counted_plan(tuple(short), *_COUNTED[1]):
+            plans = (self._counted_plan(tuple(short), *budget) for budget in _COUNTED)
+        else:
+            plans = self._paired_plans(short[:_MOST_SHOPS], proven)
+        yield from (p for p in plans if p and self.view(p).nonzeros() <= _MOST_NONZEROS)
+
+    def _paired_plans(self, short: list[Trade], proven: Callable[[Plan], float]) -> Iterator[Plan]:
+        first = {trade: Plan((trade,), (1,), 6) for trade in short}
+        yield from first.values()
+        worst, *others = sorted(short, key=lambda trade: proven(first[trade]))
+        yield Plan((worst,), (1,), 9)
+        if others:
+            yield Plan((worst, others[0]), (1, 1), 8)
+        yield Plan((worst,), (2,), 6)
+
+    def _counted_plan(self, short: tuple[Trade, ...], nonzeros: int, rough: float) -> Plan | None:
+        """As many groups as fit, unless those are too few to tell the stations apart."""
+        fitting = None
+        for groups in range(min(_FEWEST_GROUPS, len(self._stations) - 1), _MOST_GROUPS):
+            view = self.view(plan := Plan(short, (groups,), 0, rough, _TAIL / 100))
+            if view.nonzeros() > nonzeros:
+                break
+            fitting = plan
+            if len(view.classes) <= groups or groups + 1 == len(self._stations):
+                break
+        return fitting
+
+    def _waiting(self, trade: Trade) -> float:
+        """About how many machines would wait for this trade if no other were short of people."""
+        if self._fleet * self._wanted(trade).max() <= trade.people:
+            return 0.0
+        chances, servers = self._queue((trade,), self._wanted(trade) > 0)
+        return float(chances @ np.maximum(np.arange(len(chances)) - servers, 0))
+
+    def view(self, plan: Plan) -> View:
+        if not plan.classes:
+            tally = self._tally(plan.trades, plan.groups[0], plan)
+            class_of = (tally.group_of + 1) % (tally.group_of[0] + 1)
+            return View(self._machine, plan.trades, class_of, [tally], paired=False)
+        tallies = [
+            self._tally((trade,), groups, plan)
+            for trade, groups in zip(plan.trades, plan.groups, strict=True)
+        ]
+        marks = np.column_stack([self._stations > 0, *(tally.group_of for tally in tallies)])
+        parts = np.unique(marks, axis=0, return_inverse=True)[1].ravel()
+        features = np.column_stack([self._features(plan.trades), self._time_left])
+        class_of = self._split(parts, features, plan.classes)
+        return View(self._machine, plan.trades, class_of, tallies, paired=True)
+
+    def _tally(self, short: tuple[Trade, ...], groups: int, plan: Plan) -> Tally:
+        """With pairs it counts the machines that have a job for one trade, and else all down."""
+        counted = self._wanted(short[0]) > 0 if plan.classes else self._stations > 0
+        features = np.where(counted[:, None], self._features(short), 0)
+        parts = self._split(counted.astype(int), features, groups + 1)
+        below = np.cumsum(self._queue(short, counted)[0])
+        chances = 1 - plan.rough, 1 - min(plan.tail, plan.rough)
+        detailed, longest = np.searchsorted(below, chances).clip(1, self._fleet).tolist()
+        group_of = (parts - 1) % (parts.max() + 1)
+        return Tally(group_of, detailed if parts.max() > 1 else longest, longest)
+
+    def _wanted(self, trade: Trade) -> np.ndarray:
+        """For each station, the people of a trade that a machine there could use."""
+        machine = self._machine
+        sizes = [machine.crew[m] * (m in trade.tasks) for _, m in machine.target]
+        return np.bincount([z for z, _ in machine.target], sizes)
+
+    def _queue(self, trades: Sequence[Trade], counted: np.ndarray) -> tuple[np.ndarray, float]:
+        """The chances of each number of machines at some stations, and how many can be served."""
+        mean = float(self._mass[counted].sum())
+        loads = [self._mass @ self._wanted(trade) / trade.people for trade in trades]
+        servers = max(mean / max(*loads, 1e-300), 1)
+        return repairman_queue(self._fleet, mean, servers), servers
+
+    def _features(self, trades: Sequence[Trade]) -> np.ndarray:
+        """What tells stations apart: the people wanted, and how soon they will be free."""
+        machine, own = self._machine, frozenset().union(*(trade.tasks for trade in trades))
+        slowest = np.zeros(len(self._stations))
+        for z, m in machine.target:
+            if m in own:
+                slowest[z] = max(slowest[z], 1 / machine.paces[m][-1])
+        duration = np.where(slowest > 0, np.log(np.maximum(slowest, 1e-300)), self._time_left)
+        return np.column_stack([*(self._wanted(trade) for trade in trades), duration])
+
+    def _split(self, parts: np.ndarray, features: np.ndarray, count: int) -> np.ndarray:
+        """Cut parts in two, each time where that takes away most variance, weighed by machines."""
+        parts = parts.copy()
+        while parts.max() + 1 < count:
+            cuts = (cut for part in np.unique(parts) for cut in self._cuts(parts == part, features))
+            gain, upper = max(cuts, key=lambda cut: cut[0], default=(0.0, parts))
+            if not gain:
+                break
+            parts[upper] = parts.max() + 1
+        return parts
+
+    def _cuts(self, part: np.ndarray, features: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+        """For each feature, the best cut's gain and the stations above it."""
+        stations = np.flatnonzero(part)
+        mass = self._mass[stations] + 1e-300
+        spread = (features[stations] - mass @ features[stations] / mass.sum()) * mass[:, None]
+        for feature in features[stations].T:
+            order = np.argsort(feature, kind="stable")
+            if (places := np.flatnonzero(np.diff(feature[order]) > 1e-9)).size:
+                below, above = np.cumsum(mass[order]), np.cumsum(mass[order][::-1])[::-1]
+                squares = (np.cumsum(spread[order], axis=0)[places] ** 2).sum(axis=1)
+                gains = squares / below[places] + squares / above[places + 1]
+                yield float(gains.max()), stations[order[places[gains.argmax()] + 1 :]]
