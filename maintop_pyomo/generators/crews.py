@@ -37,7 +37,8 @@ def crews(problem: Problem, staff: Mapping[str, int]) -> list[Crew]:
                 own.append(Crew(m, members, rate))
             if len(own) > limits.CREWS_PER_TASK:
                 raise LimitError(
-                    f"tasks.{name}: its crews are past the limit of {limits.CREWS_PER_TASK:,}"
+                    f"tasks.{name}: its crews are past the limit of {limits.CREWS_PER_TASK:,}, "
+                    "for --method large-fleet too; let fewer specialties share it"
                 )
         formed += sorted(own, key=lambda crew: -crew.rate)
     return formed

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from .. import limits
 from ..problem.schema import Problem
 from ..watch import Watch
-from .packing import packings
+from .headcounts import hirings
 
 
 class Rules:
@@ -42,23 +41,14 @@ def staffs(
 ) -> Iterator[tuple[int, dict[str, int]]]:
     """Numbered strategies and head counts. A strategy is the set of specialties employed."""
     rules, names = Rules(problem, useful), list(problem.specialties)
-    takes = np.vstack([rules.wages, rules.counted]).T.tolist()
-    demands = [((tuple(way),), most) for way, most in zip(takes, rules.most, strict=True)]
-    found = np.array(
-        packings(
-            (budget, *rules.room.tolist()),
-            demands,
-            maximal=maximal,
-            limit=limits.STRUCTURES,
-            what="candidate structures",
-            watch=watch,
-        )
-    )
+    supply, takes = np.r_[budget, rules.room], np.vstack([rules.wages, rules.counted]).T
+    found = hirings(supply[None], takes[None], np.array([rules.most]), maximal, watch)[1]
     found = found[rules.allow(found)]
-    employed = [tuple(np.flatnonzero(row).tolist()) for row in found]
-    numbers = {strategy: h for h, strategy in enumerate(sorted(set(employed)), 1)}
-    for row, strategy in zip(found, employed, strict=True):
-        yield numbers[strategy], {names[y]: int(row[y]) for y in strategy}
+    patterns, pattern_of = np.unique(found > 0, axis=0, return_inverse=True)
+    employed = [tuple(np.flatnonzero(row).tolist()) for row in patterns]
+    numbers = {strategy: h for h, strategy in enumerate(sorted(employed), 1)}
+    for row, pattern in zip(found.tolist(), pattern_of.ravel().tolist(), strict=True):
+        yield numbers[employed[pattern]], {names[y]: row[y] for y in employed[pattern]}
 
 
 def cheapest_staff(problem: Problem, useful: Mapping[str, int]) -> dict[str, int] | None:

@@ -70,6 +70,13 @@ class Network:
         return self.stations < self.full_stations
 
     @cached_property
+    def unreduced(self) -> "Network":
+        return self.with_max_states(0) if self.reduced else self
+
+    def with_max_states(self, max_states: int) -> "Network":
+        return Network(self.problem.model_copy(update={"max_states": max_states}), self.rates)
+
+    @cached_property
     def endings(self) -> list[routing.Endings]:
         """The outcomes of an operation, for each group size."""
         station_of = StationIndex(self.pending)

@@ -1,6 +1,6 @@
 """Ways to spend limited resources until nothing more fits.
 
-Candidate structures spend a budget on people, and nondominated decisions spend people on jobs.
+Nondominated decisions spend people on jobs.
 """
 
 from collections.abc import Sequence

@@ -3,7 +3,7 @@
 import random
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import comb
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +15,9 @@ from .. import limits, words
 from ..errors import LimitError
 from . import reduction
 from .decisions import Chooser
+from .distortion import MOST_FOLLOWED, FullNetworkCheck
 from .network import Network, count_states
+from .refusals import large_fleet_advice, large_fleet_obstacle
 from .seating import count_seatings
 from .structures import Structure
 
@@ -85,9 +87,10 @@ class Sizes:
         if method in ("policy-iteration", "column-generation"):
             operating = count_states(self._problem, stations, self._problem.groups[0].size)
             jobs = int(np.bitwise_count(self._network.eligible[: stations + 1]).max())
-            crews = max(sum(structure.staff.values()) for structure in self._structures)
+            machines = self._problem.machines
+            crews = max((sum(s.staff.values()) for s in self._structures), default=jobs * machines)
             if not self._problem.cross_training:
-                crews = min(crews, jobs * min(stations, self._problem.machines))
+                crews = min(crews, jobs * min(stations, machines))
             total += states * (_BYTES_PER_STATE + 8 * crews)
             if method == "column-generation":
                 column = states * (8 + 4 * crews)  # its probabilities and its decisions
@@ -112,17 +115,16 @@ class Sizes:
                 self._lp_sizes[stations] = None
         return self._lp_sizes[stations]
 
+    def fits(self, method: str, stations: int) -> bool:
+        needed, resident = self.memory(method, stations), psutil.Process().memory_info().rss
+        # Libraries that are loaded already take nothing from the free memory.
+        loaded = min(resident, _library_bytes(method))
+        return needed is not None and needed - loaded <= available_memory()
+
     def refusal(self, method: str) -> str | None:
         """Why this method cannot take the problem, and what would help; None if it can."""
-        network, room = self._network, available_memory()
-        resident = psutil.Process().memory_info().rss
-
-        def fits(stations: int, method: str = method) -> bool:
-            needed = self.memory(method, stations)
-            # Libraries that are loaded already take nothing from the free memory.
-            return needed is not None and needed - min(resident, _library_bytes(method)) <= room
-
-        if fits(network.stations):
+        network = self._network
+        if self.fits(method, network.stations):
             return None
         states = words.counted(network.states, "state")
         if network.states > limits.STATES:
@@ -134,28 +136,59 @@ class Sizes:
         else:
             cause = (
                 f"{states} need about {words.memory(needed)} by the {method} method, "
-                f"and {words.memory(room)} of memory is free"
+                f"and {words.memory(available_memory())} of memory is free"
             )
-        advice = self._advice(fits)
-        if method != "policy-iteration" and fits(network.stations, "policy-iteration"):
-            advice += ". Policy iteration would fit as it is, but takes no edit"
-        return f"{cause}. {advice}"
+        advice = [self._other_method(method), self._reduction(method), large_fleet_advice(network)]
+        if large_fleet_obstacle(network) and not advice[0]:
+            advice.append("Otherwise use fewer machines or tasks")
+        return ". ".join(filter(None, [cause, *advice]))
 
     def check(self, method: str) -> None:
         if refusal := self.refusal(method):
             raise LimitError(refusal)
 
-    def _advice(self, fits: Callable[[int], bool]) -> str:
+    def _other_method(self, method: str) -> str | None:
+        stations = self._network.stations
+        if method == "policy-iteration" or not self.fits("policy-iteration", stations):
+            return None
+        if method != "column-generation" and self.fits("column-generation", stations):
+            return (
+                "As it is, it would fit --method policy-iteration or, with an edit of the named "
+                "measures, --method column-generation"
+            )
+        return "Policy iteration would fit as it is, but takes no edit"
+
+    def _reduction(self, method: str) -> str | None:
         if obstacle := reduction.obstacle(self._problem):
-            return f"Use fewer machines or tasks; max_states cannot help, as {obstacle}"
+            return f"Setting max_states cannot help, as {obstacle}"
+        if not self._structures:
+            return None
+
+        def is_too_large(stations: int) -> bool:
+            in_all = count_states(self._problem, stations) * len(self._structures)
+            return in_all > limits.STATES or not self.fits(method, stations)
+
         fewest = reduction.fewest_stations(self._network.pending)
         choices = range(fewest, min(self._network.stations, limits.STATIONS + 1))
-        fitting = bisect_left(choices, True, key=lambda stations: not fits(stations))
-        if not fitting:
-            return "Use fewer machines or tasks; no max_states reduces the network enough"
-        kept = choices[fitting - 1]
-        states = count_states(self._problem, kept)
-        return f"A reduced network of {kept:,} stations would fit: set max_states={states}"
+        if not (fitting := bisect_left(choices, True, key=is_too_large)):
+            return "No max_states reduces the network enough"
+        kept = words.counted(choices[fitting - 1], "station")
+        states = count_states(self._problem, choices[fitting - 1])
+        if self._would_mislead(states):
+            return f"Reduced to the {kept} that can be solved, the network would be far off"
+        return f"A reduced network of {kept} would fit: set max_states={states}"
+
+    def _would_mislead(self, max_states: int) -> bool:
+        """Judged by the staff that looks best on the reduced network, among a sample."""
+        if self._network.full_stations > MOST_FOLLOWED:
+            return False
+        check = FullNetworkCheck(self._network.with_max_states(max_states))
+        staffs = (structure.staff for structure in self._sampled_structures(random.Random(0)))
+        operating, staff = max(((check.on_reduced(s), s) for s in staffs), key=lambda pair: pair[0])
+        return check(staff, operating)["far_off"]
+
+    def _sampled_structures(self, draw: random.Random) -> list[Structure]:
+        return draw.sample(self._structures, min(len(self._structures), _SAMPLED_STRUCTURES))
 
     def _space_bytes(self, stations: int) -> int:
         machines = self._problem.machines
@@ -178,10 +211,10 @@ class Sizes:
 
     def _sample(self, stations: int) -> LpSize | None:
         states = count_states(self._problem, stations)
-        if states > limits.LP_NONZEROS:
+        if states > limits.LP_NONZEROS or not self._structures:
             return None
         draw, machines = random.Random(0), self._problem.machines
-        structures = draw.sample(self._structures, min(len(self._structures), _SAMPLED_STRUCTURES))
+        structures = self._sampled_structures(draw)
         chooser = Chooser(self._problem, structures, self._idling)
         seatings = count_seatings(self._problem.groups, machines)
         weights = [seatings[machines - n] * comb(n + stations - 1, n) for n in range(machines + 1)]

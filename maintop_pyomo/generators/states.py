@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .. import limits, words
-from ..errors import LimitError
 from ..watch import UNLIMITED, Watch
 from .network import Network
 from .placements import Placements
+from .refusals import too_large
 from .seating import Seating, seat, seatings
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ def check_addressable(network: Network) -> None:
         ("stations", network.stations, limits.STATIONS),
     ):
         if size > limit:
-            raise LimitError(f"{words.count(size)} {noun} are past the limit of {limit:,}")
+            raise too_large(network, f"{words.count(size)} {noun} are past the limit of {limit:,}")
 
 
 class StateSpace:

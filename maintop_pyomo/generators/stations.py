@@ -79,7 +79,8 @@ def _within_limit(stations: int) -> None:
         raise LimitError(
             f"tasks: the network is past the limit of {limits.STATIONS_BEFORE_REDUCTION:,} "
             "stations before reduction. Each task that can be pending beside the others doubles "
-            "it: merge tasks, or order always-needed ones with `after`"
+            "it: merge tasks, or order always-needed ones with `after`. The limit holds for "
+            "--method large-fleet too"
         )
 
 
@@ -87,8 +88,15 @@ class StationIndex:
     """Finds stations by their pending sets."""
 
     def __init__(self, pending: np.ndarray) -> None:
-        self._order = np.argsort(pending)
-        self._sorted = pending[self._order]
+        self._table: np.ndarray | None = None
+        if pending.max() < 8 * len(pending):  # ten times quicker than searching
+            self._table = np.zeros(pending.max() + 1, dtype=np.int64)
+            self._table[pending] = np.arange(len(pending))
+        else:
+            self._order = np.argsort(pending)
+            self._sorted = pending[self._order]
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
+        if self._table is not None:
+            return self._table[masks]
         return self._order[np.searchsorted(self._sorted, masks)]

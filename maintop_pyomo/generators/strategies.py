@@ -7,10 +7,11 @@ from math import comb
 from .. import limits
 from ..errors import LimitError
 from ..problem.schema import Problem
+from ..watch import UNLIMITED, Watch
 from .stations import TaskSets
 
 Strategy = tuple[str, ...]
-_TOO_MANY = f"the strategies are past the limit of {limits.STRATEGIES:,}; offer fewer specialties"
+_TOO_MANY = f"the strategies are past the limit of {limits.STRATEGIES:,}"
 
 
 def smallest_staff(problem: Problem, specialty: str) -> int:
@@ -21,8 +22,8 @@ def smallest_staff(problem: Problem, specialty: str) -> int:
 class ListedStrategies:
     """Strategies over the listed specialties, numbered in file order as in appendix B.3."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, watch: Watch) -> None:
+        self._problem, self._watch = problem, watch
 
     @cached_property
     def _all(self) -> list[Strategy]:
@@ -38,6 +39,7 @@ class ListedStrategies:
             nonlocal steps
             if not left:
                 return [()]
+            self._watch.check()
             found: list[tuple[int, ...]] = []
             for y, mask in by_first_task.get(left & -left, []):
                 tails = covers(left ^ mask) if mask & left == mask else []
@@ -75,18 +77,31 @@ class ListedStrategies:
 class OpenStrategies:
     """Every partition of the tasks. Those over budget are counted, never listed."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._tasks = TaskSets(problem)
+    def __init__(self, problem: Problem, watch: Watch) -> None:
+        self._problem, self._watch, self._tasks = problem, watch, TaskSets(problem)
         self._everything = (1 << len(problem.tasks)) - 1
-        self._names = ["+".join(self._tasks.named(mask)) for mask in range(self._everything + 1)]
-        self._cost = [0.0] + [
-            smallest_staff(problem, y) * problem.cost_of(y) for y in self._names[1:]
-        ]
-        self._least = [0.0]
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return ["+".join(self._tasks.named(mask)) for mask in range(self._everything + 1)]
+
+    @cached_property
+    def _cost(self) -> list[float]:
+        """For each set of tasks, what the smallest staff of its specialty costs."""
+        costs = [0.0]
+        for y in self._names[1:]:
+            self._watch.check()
+            costs.append(smallest_staff(self._problem, y) * self._problem.cost_of(y))
+        return costs
+
+    @cached_property
+    def _least(self) -> list[float]:
+        """For each set of tasks, what the cheapest staff of any strategy for them costs."""
+        cost, least = self._cost, [0.0]
         for left in range(1, self._everything + 1):
-            self._least.append(
-                min(self._cost[m] + self._least[left ^ m] for m in _first_parts(left))
-            )
+            self._watch.check()
+            least.append(min(cost[m] + least[left ^ m] for m in _first_parts(left)))
+        return least
 
     def __len__(self) -> int:
         return _bell(self._everything.bit_count())
@@ -96,6 +111,7 @@ class OpenStrategies:
             if not left:
                 yield number, ()
                 return
+            self._watch.check()
             for mask in _first_parts(left):
                 if self._cost[mask] + self._least[left ^ mask] <= funds:
                     for found, tail in extend(left ^ mask, funds - self._cost[mask], number):
@@ -133,5 +149,6 @@ def _bell(tasks: int) -> int:
     return sum(comb(tasks - 1, k) * _bell(k) for k in range(tasks)) if tasks else 1
 
 
-def strategies(problem: Problem) -> ListedStrategies | OpenStrategies:
-    return (ListedStrategies if problem.open_specialties is None else OpenStrategies)(problem)
+def strategies(problem: Problem, watch: Watch = UNLIMITED) -> ListedStrategies | OpenStrategies:
+    kind = ListedStrategies if problem.open_specialties is None else OpenStrategies
+    return kind(problem, watch)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 from math import fsum, gcd
 from numbers import Integral
 
@@ -13,12 +14,14 @@ from ..errors import InfeasibleError, InputError, LimitError, suggestion
 from ..problem.schema import Problem
 from ..watch import UNLIMITED, Watch
 from . import cross_training
+from .headcounts import hirings, too_many_structures
 from .network import Network
-from .packing import packings
+from .refusals import too_many_staffs
 from .strategies import smallest_staff, strategies
 
 Staff = dict[str, int]
 _ROUNDING = 1 + 1e-12  # three people at 0.1 fit a budget of 0.3
+_STRATEGIES_AT_ONCE = 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +43,16 @@ class UsefulStaff(dict[str, int]):
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._eligible = np.unique(network.eligible)
+        ordered = np.sort(network.eligible)  # several times quicker than np.unique
+        self._eligible = ordered[np.diff(ordered, prepend=-1) != 0]
 
     def __missing__(self, specialty: str) -> int:
-        problem, names = self._network.problem, self._network.tasks.names
+        problem = self._network.problem
         tasks = problem.specialty(specialty).tasks
         at_once = np.zeros_like(self._eligible)
-        for task in tasks:
-            at_once += problem.tasks[task].crew * (self._eligible >> names.index(task) & 1)
+        for crew in {problem.tasks[task].crew for task in tasks}:
+            alike = self._network.tasks.mask(t for t in tasks if problem.tasks[t].crew == crew)
+            at_once += crew * np.bitwise_count(self._eligible & alike).astype(np.int64)
         # A reduced network may have lost a task's stations; someone must still be able to do it.
         crews = [problem.tasks[task].crew for task in tasks]
         self[specialty] = max([int(at_once.max()) * problem.machines, *crews])
@@ -63,17 +68,16 @@ def candidates(
     """
     problem = network.problem
     budget, useful = problem.budget * _ROUNDING, UsefulStaff(network)
-    if problem.cross_training:
-        found = cross_training.staffs(problem, budget, useful, maximal, watch)
-    else:
-        found = _exclusive_staffs(problem, budget, useful, maximal, watch)
+    staffs = cross_training.staffs if problem.cross_training else _exclusive_staffs
     wage, priced = cache(problem.cost_of), []
-    for strategy, staff in found:
-        priced.append((strategy, fsum(wage(y) * people for y, people in staff.items()), staff))
-        if len(priced) > limits.STRUCTURES:
-            raise LimitError(
-                f"the candidate structures are past the limit of {limits.STRUCTURES:,}"
-            )
+    try:
+        for strategy, staff in staffs(problem, budget, useful, maximal, watch):
+            watch.check()
+            priced.append((strategy, fsum(wage(y) * n for y, n in staff.items()), staff))
+            if len(priced) > limits.STRUCTURES:
+                raise too_many_structures()
+    except LimitError as error:
+        raise too_many_staffs(network, str(error)) from None
     if not priced:
         raise nothing_affordable(problem, useful)
     priced.sort(key=lambda row: row[:2])
@@ -84,30 +88,22 @@ def _exclusive_staffs(
     problem: Problem, budget: float, useful: Mapping[str, int], maximal: bool, watch: Watch
 ) -> Iterator[tuple[int, Staff]]:
     @cache
-    def ladder(y: str) -> tuple[int, int, float]:
-        """The least head count, its step, and the wage."""
+    def ladder(y: str) -> tuple[int, int, int, float]:
+        """The least head count, its step, the steps that are useful, and the wage."""
         step = gcd(*(problem.tasks[task].crew for task in problem.specialty(y).tasks))
-        return smallest_staff(problem, y), step, problem.cost_of(y)
+        least = smallest_staff(problem, y)
+        return least, step, (useful[y] - least) // step, problem.cost_of(y)
 
-    for number, strategy in strategies(problem).within(budget):
-        watch.check()
-        rungs = [(y, *ladder(y)) for y in strategy]
-        spare = max(budget - sum(least * wage for _, least, _, wage in rungs), 0)
-        demands = [
-            (((step * wage,),), (useful[y] - least) // step) for y, least, step, wage in rungs
-        ]
-        for steps in packings(
-            (spare,),
-            demands,
-            maximal=maximal,
-            limit=limits.STRUCTURES,
-            what="candidate structures",
-            watch=watch,
-        ):
-            yield (
-                number,
-                {y: least + n * step for (y, least, step, _), n in zip(rungs, steps, strict=True)},
-            )
+    listed = strategies(problem, watch).within(budget)
+    while batch := list(islice(listed, _STRATEGIES_AT_ONCE)):
+        width = max(len(strategy) for _, strategy in batch)
+        rungs = [[*map(ladder, own), *[(0, 1, 0, 0.0)] * (width - len(own))] for _, own in batch]
+        least, step, most, wage = np.array(rungs, dtype=float).transpose(2, 0, 1)
+        money = np.maximum(budget - (least * wage).sum(axis=1), 0)
+        rows, steps = hirings(money[:, None], (step * wage)[..., None], most, maximal, watch)
+        heads = (least[rows] + steps * step[rows]).astype(np.int64)
+        for row, own in zip(rows.tolist(), heads.tolist(), strict=True):
+            yield batch[row][0], dict(zip(batch[row][1], own, strict=False))
 
 
 def cheapest_staff(problem: Problem, useful: Mapping[str, int]) -> Staff | None:

@@ -5,10 +5,15 @@ from copy import copy
 from math import inf
 from typing import Any
 
-from .. import words
+from .. import limits, words
+from ..generators.data import DYNAMICS
+from ..generators.distortion import FullNetworkCheck
+from ..generators.refusals import large_fleet_obstacle
 from ..generators.sets import Sets
+from ..generators.sizes import Sizes
 from ..generators.structures import Structure
-from ..results.result import Result
+from ..results.outcome import Outcome
+from ..results.result import BALANCE_EDITED, Result
 from ..results.solution import Solution
 from .ledger import Ledger, added
 from .options import Options
@@ -63,12 +68,7 @@ class Run:
         )
 
     def result(self, status: Any, solution: Solution | None = None) -> Result:
-        network = self.sets.network
-        reduction = {
-            "full_stations": network.full_stations,
-            "full_states": network.full_states if network.full_states < 10**300 else None,
-            "moved_probability": network.moved_probability,
-        }
+        network, best = self.sets.network, self.ledger.best()
         return Result(
             problem=self.sets.problem,
             status=status,
@@ -80,10 +80,10 @@ class Run:
             lp=self.lp,
             iterations=self.iterations,
             seconds=dict(self.watch.seconds),
-            best=self.ledger.best(),
+            best=best,
             outcomes=self.ledger.outcomes(),
             strategy_winners=self.ledger.strategy_winners(),
-            reduction=reduction if network.reduced else None,
+            reduction=self._reduction(best) if network.reduced else None,
             bounding=self.bounding,
             guidance=self.guidance,
             edited=self.options.edit is not None,
@@ -92,6 +92,31 @@ class Run:
             sets=copy(self.sets) if self.sets.changed else None,
             trusted=self.ledger.trusted(),
         )
+
+    def _reduction(self, best: Outcome | None) -> dict[str, Any]:
+        network, check = self.sets.network, None
+        operating = best and (best.operating or best.lower_bound)
+        own_dynamics = BALANCE_EDITED in self.notes or set(self.sets.changed) & set(DYNAMICS)
+        if best and operating and not own_dynamics:
+            check = FullNetworkCheck(network)(best.staff, operating)
+        return {
+            "full_stations": network.full_stations,
+            "full_states": network.full_states if network.full_states < 10**300 else None,
+            "moved_probability": network.moved_probability,
+            "full_network": check,
+            "alternative": self._alternative(),
+        }
+
+    def _alternative(self) -> str | None:
+        """What would answer for the full network."""
+        network = self.sets.network
+        in_all = network.full_states * len(self.sets.candidates)
+        if in_all <= limits.STATES and network.full_stations <= limits.STATIONS:
+            method = "policy-iteration" if self.options.edit is None else "column-generation"
+            sizes = Sizes(network.unreduced, self.sets.candidates, self.sets.idling)
+            if sizes.fits(method, network.full_stations):
+                return "max_states=0"
+        return None if large_fleet_obstacle(network) else "--method large-fleet"
 
     def _on_trust(self) -> list[str]:
         if not (count := len(self.ledger.trusted())):

@@ -9,6 +9,8 @@ from ..atomic import PathLike
 from ..checks import checked_time_limit
 from ..errors import InfeasibleError, Interrupted, LimitError, MethodError, SolverError, Unproven
 from ..generators.network import Network
+from ..generators.reduction import obstacle
+from ..generators.refusals import too_large
 from ..generators.sets import Sets, sets_of
 from ..problem.schema import Problem
 from ..results.result import Result
@@ -89,7 +91,7 @@ def begin(
     except MemoryError:
         raise LimitError(
             "memory ran out while listing the stations and structures; "
-            "use fewer tasks or specialties"
+            "use fewer tasks, or --method large-fleet if it is the structures that are many"
         ) from None
     if not run.sets.candidates:
         run.notes.append("The time limit was reached while the structures were being listed.")
@@ -180,9 +182,9 @@ def _status(run: Run) -> str:
 
 
 def _out_of_memory(run: Run) -> LimitError:
-    return LimitError(
-        f"memory ran out at {run.sets.network.states:,} states; set a lower max_states"
-    )
+    network = run.sets.network
+    reducible = "" if obstacle(network.problem) else "; a lower max_states takes less"
+    return too_large(network, f"memory ran out at {network.states:,} states{reducible}")
 
 
 def _infeasibility(run: Run) -> str:

@@ -1,11 +1,13 @@
 """The views of one solve, and of the sizes before it."""
 
 from collections.abc import Mapping
+from math import inf
 from typing import Any
 
 import pandas as pd
 
-from .. import words
+from .. import limits, words
+from ..methods.options import METHODS
 from ..results.estimated import EstimatedResult
 from ..results.outcome import Outcome
 from ..results.result import Result
@@ -120,10 +122,14 @@ def policy_grid(table: pd.DataFrame, caption: str) -> Grid:
 def reduction_notes(result: Result) -> list[str]:
     if not (reduction := result.reduction):
         return []
+    small = (reduction["full_states"] or inf) <= limits.TABLE_STATES  # for old saved results
+    advice = {
+        "max_states=0": "; max_states=0 gives the exact answer",
+        "--method large-fleet": "; the full network is for --method large-fleet",
+    }.get(reduction.get("alternative", "max_states=0" if small else ""), "")
     return [
         f"Reduction kept {result.stations:,} of {reduction['full_stations']:,} stations and moved "
-        f"{100 * reduction['moved_probability']:.3g}% of the routing probability; "
-        "max_states=0 gives the exact answer."
+        f"{100 * reduction['moved_probability']:.3g}% of the routing probability{advice}."
     ]
 
 
@@ -137,7 +143,8 @@ def _effort(result: Result) -> str:
         evaluations = words.counted(result.guidance["evaluations"], "guiding policy evaluation")
         parts.append(f"of which {result.guidance['seconds']:.2f} s for {evaluations}")
     on = f" on {result.solver}" if result.solver else ""
-    return f"{result.method.capitalize()}{on}, {result.mode} mode: {', '.join(parts)}."
+    method = result.method.capitalize() if result.method in METHODS else result.method
+    return f"{method}{on}, {result.mode} mode: {', '.join(parts)}."
 
 
 def inspection_view(sizes: Mapping[str, Any]) -> View:
@@ -150,16 +157,24 @@ def inspection_view(sizes: Mapping[str, Any]) -> View:
         rows["Stations before reduction"] = words.count(sizes["full_stations"])
         rows["States before reduction"] = states("full_states")
         rows["Routing probability moved"] = f"{sizes['moved_probability']:.4g}"
-    rows |= {key.capitalize(): words.count(sizes[key]) for key in ("strategies", "structures")}
+    for key in ("strategies", "structures"):
+        rows[key.capitalize()] = (
+            "too many to count" if sizes[key] is None else words.count(sizes[key])
+        )
     for name in ("bounding", "concurrent") if sizes["lp"] else ():
         lp, about = sizes["lp"][name], "about " * sizes["lp"]["estimated"]
         rows[f"{name.capitalize()} LP"] = f"{lp['rows']:,} rows, {about}{lp['columns']:,} columns"
-    needs = ["past a limit" if b is None else words.memory(b) for b in sizes["memory"].values()]
+    counted = sizes["structures"] is not None
+    lacking = "past a limit" if counted or sizes["refusal"] else "not known"
+    needs = [lacking if b is None else words.memory(b) for b in sizes["memory"].values()]
+    structures = (
+        words.counted(sizes["structures"], "structure") if counted else "very many structures"
+    )
+    choice = f"auto would take the {sizes['method']} method, because {sizes['reason']}."
     free = words.memory(sizes["available_memory"])
     return View(
-        f"{sizes['name']}: {rows['States']} states and "
-        f"{words.counted(sizes['structures'], 'structure')}. "
-        f"auto would take the {sizes['method']} method, because {sizes['reason']}.",
+        f"{sizes['name']}: {rows['States']} states and {structures}. "
+        + ("It is too large for an exact solve." if sizes["refusal"] else choice),
         [
             Grid("Size", [text("What", rows), Column("Count", list(rows.values()))]),
             Grid(
@@ -168,5 +183,6 @@ def inspection_view(sizes: Mapping[str, Any]) -> View:
                 [method == sizes["method"] for method in sizes["memory"]],
             ),
         ],
+        sizes["notes"],
         alarms=[sentence(f"it would be refused: {sizes['refusal']}")] if sizes["refusal"] else [],
     )

@@ -147,8 +147,15 @@ class Result:
         if self.status == "infeasible":
             return "No structure is feasible."
         if self.status != "optimal":
-            return self._unfinished_headline()
+            return " ".join([self._unfinished_headline(), *self._distortion()])
         assert best is not None
+        if warning := self._distortion():
+            found = "It favours" if len(self.outcomes) > 1 else "It judged"
+            return (
+                f"The reduced network is too far off to rely on. {found} {words.staff(best.staff)} "
+                f"at a cost of {words.money(best.cost)}, with {best.operating:.4g} of "
+                f"{words.counted(self.problem.machines, 'machine')} operating. {warning[0]}"
+            )
         verb = "Employ" if len(self.outcomes) > 1 else "With"
         return f"{verb} {self._described(best)}"
 
@@ -216,6 +223,17 @@ class Result:
         )
         text += f"; the edited objective is {outcome.objective:.7g}" if self.edited else ""
         return text + (" (approximate: the network is reduced)." if self.reduction else ".")
+
+    def _distortion(self) -> list[str]:
+        """A warning, if the best staff would fare very differently on the full network."""
+        reduction = self.reduction or {}
+        if not (check := reduction.get("full_network")) or not check["far_off"]:
+            return []
+        remedy = {
+            "max_states=0": "Use max_states=0 for the exact answer, or --method large-fleet",
+            "--method large-fleet": "Use --method large-fleet",
+        }.get(reduction["alternative"], "Raise max_states; --method large-fleet cannot take it")
+        return [f"On the full network that staff gives roughly {check['estimate']:.3g}. {remedy}."]
 
     def _unfinished_headline(self) -> str:
         best, bound = self.best, self.upper_bound
