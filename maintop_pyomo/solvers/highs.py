@@ -189,7 +189,7 @@ class LiveHighs(Session):
         rows = _places(basis.rows, program.row_lower, program.row_upper)
         start.row_status = rows + [Place.kBasic] * (self._highs.getNumRow() - len(rows))
         # HiGHS mends an "alien" basis, as one is when an edit has dropped rows.
-        start.alien = bool(basis.columns.sum() + basis.rows.sum() != len(basis.rows))
+        start.alien = basis.guessed or bool(basis.columns.sum() + basis.rows.sum() != len(basis.rows))
         succeeded(self._highs.setBasis(start))
         usual = ALGORITHMS[self.solver.name].get("simplex_strategy", _DUAL)
         # Steepest-edge weights cost a solve per row at every new basis. Dantzig's rule needs none,

@@ -36,7 +36,8 @@ _OURS = PRIMAL_TOLERANCE, DUAL_TOLERANCE
 _FAMILIES = {
     "glpk": Family(
         "apt install glpk-utils, brew install glpk, or conda install -c conda-forge glpk",
-        remedies=({"nopresol": ""}, {"nopresol": "", "noscale": "", "dual": ""}),
+        # Its usual first basis can be singular where queues are long.
+        remedies=({"nopresol": "", "std": ""}, {"nopresol": "", "std": "", "noscale": ""}),
     ),
     "cbc": Family(
         "apt install coinor-cbc, brew install cbc, or conda install -c conda-forge coincbc",

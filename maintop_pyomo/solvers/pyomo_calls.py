@@ -25,8 +25,9 @@ _PIVOTS_IN_LOG = {
 }
 _BAD_OPTION_IN_LOG = r"No match for \S+|Invalid option '[^']*'"
 _OPTIMAL = Ending.optimal, Ending.locallyOptimal, Ending.globallyOptimal
-# GLPK says "other" when its presolver finds the LP or its dual infeasible.
-_NO_OPTIMUM = Ending.infeasible, Ending.unbounded, Ending.infeasibleOrUnbounded, Ending.other
+_NO_OPTIMUM = Ending.infeasible, Ending.unbounded, Ending.infeasibleOrUnbounded
+# Pyomo reports these verdicts of GLPK as "other", just as it does GLPK's failures.
+_NO_OPTIMUM_IN_LOG = r"HAS NO (PRIMAL|DUAL|INTEGER) FEASIBLE|HAS UNBOUNDED|HAS NO FEASIBLE"
 
 
 class Interface(NamedTuple):
@@ -77,6 +78,8 @@ def run_cold(
     said = said or str(getattr(solver, "_log", None) or "")
     if refused := re.search(_BAD_OPTION_IN_LOG, said):
         raise InputError(f"{name} refused an option: {refused[0]}")
+    if claim.status == "failed" and re.search(_NO_OPTIMUM_IN_LOG, said):
+        claim = Claim("no optimum", "infeasible or unbounded")
     counts = re.findall(_PIVOTS_IN_LOG[name], said) if name in _PIVOTS_IN_LOG else None
     return claim, None if counts is None else int(counts[-1]) if counts else 0
 

@@ -29,6 +29,8 @@ class Basis(NamedTuple):
 
     columns: np.ndarray
     rows: np.ndarray
+    guessed: bool = False
+    """If so it may be singular, and the solver must mend it."""
 
     def fitted(self, form: Form) -> "Basis":
         """For a program with rows and columns added or removed at the end."""
@@ -36,6 +38,7 @@ class Basis(NamedTuple):
         return Basis(
             np.r_[self.columns, np.zeros(columns, dtype=bool)][:columns],
             np.r_[self.rows, np.ones(rows, dtype=bool)][:rows],
+            guessed=self.guessed or rows < len(self.rows),
         )
 
 
@@ -264,11 +267,11 @@ class Session:
 
     def _search(self, form: Form) -> Claim:
         """The solver's word on an integer program, given in units in which it can be believed."""
-        verdict = None
-        for units in (scaling.usual(form), *scaling.by_tier(form), scaling.equilibrated(form)):
-            claim = self._run_cold(form, units, {})
-            if claim.status == "no optimum":
-                return Claim("no optimum")
+        verdict, denials = "", 0
+        for units, settings in self._attempts(form):
+            claim = self._run_cold(form, units := units or scaling.usual(form), settings)
+            if (denials := denials + (claim.status == "no optimum")) == 2:  # once may be presolve
+                return claim
             if claim.status == "optimal" and claim.point is not None:
                 point = np.clip(claim.point, form.lower, form.upper)
                 if units.resolves(form, point):
@@ -306,4 +309,4 @@ def _basis_near(form: Form, point: np.ndarray, duals: np.ndarray | None) -> Basi
     cost[lower == upper] += 1e-4
     basic = np.zeros(columns + rows, dtype=bool)
     basic[np.argsort(cost - np.clip(room, 0, 1) * 1e6, kind="stable")[:rows]] = True
-    return Basis(basic[:columns], basic[columns:])
+    return Basis(basic[:columns], basic[columns:], guessed=True)
