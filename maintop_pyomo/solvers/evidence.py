@@ -4,7 +4,6 @@ from math import inf
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..errors import Unproven
 from .form import Form
@@ -79,47 +78,3 @@ def _row_sizes(form: Form, point: np.ndarray, used: np.ndarray) -> np.ndarray:
     largest = form.by_row(np.maximum, np.minimum(sizes.data * mass[sizes.indices], most))
     smallest = form.by_row(np.minimum, sizes.data)
     return sizes @ np.abs(point) + largest + np.where(smallest > 0, smallest / 10, 1e-4)
-
-
-def refutes(form: Form, ray: np.ndarray | None) -> bool:
-    """Whether a ray, of either sign, proves that no point exists: it bounds 0 below 0 (Farkas)."""
-    if ray is None:
-        return False
-    empty = form.without_reward()
-    return empty.bound(ray) < 0 or empty.bound(-ray) < 0
-
-
-def elastic(form: Form) -> Form:
-    """The LP that minimises the rows' violations. If some remain, its duals are a ray."""
-    size = form.by_row(np.maximum, form.magnitudes.data)
-    slack = sparse.diags_array(np.where(size > 0, np.minimum(size, 1), 1), format="csc")
-    soft = np.arange(len(size)) != form.normalisation
-    raising, lowering = soft & (form.row_lower > -inf), soft & (form.row_upper < inf)
-    entries = sparse.hstack([slack[:, raising], -slack[:, lowering]])
-    return form.without_reward().with_columns(entries, 0, inf, -1)
-
-
-def directions(form: Form) -> Form:
-    """The LP of the ways in which a point can move for ever. Unbounded rewards rise along one."""
-
-    def ends(limits: np.ndarray, step: float) -> np.ndarray:
-        return np.where(np.isfinite(limits), 0.0, step)
-
-    reward = np.zeros_like(form.reward)
-    moving = np.isinf(form.lower) | np.isinf(form.upper)
-    moving[form.probabilities] = moving[list(form.shares)] = False
-    reward[moving] = form.reward[moving]
-    cone = form.relaxed().bare(
-        row_lower=ends(form.row_lower, -inf),
-        row_upper=ends(form.row_upper, inf),
-        lower=ends(form.lower, -1) * moving,
-        upper=ends(form.upper, 1) * moving,
-        reward=reward,
-        offset=0.0,
-        squares=None,
-        normalisation=None,
-    )
-    if form.squares is None:
-        return cone
-    level = np.zeros_like(form.squares.shift)
-    return cone.with_rows(form.squares.matrix, level, level)

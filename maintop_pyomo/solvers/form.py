@@ -10,6 +10,7 @@ from scipy import sparse
 _EPSILON = float(np.finfo(float).eps)
 _ROUNDING = 1e-12
 _CANCELLED = 1e-11
+_FAR = 1e3
 _PROPAGATION_ROUNDS = 3
 
 
@@ -177,22 +178,20 @@ class Form:
             bound = self._priced(duals, upper)
         return bound
 
-    def _implied_bounds(self, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The bounds, with infinite ones replaced where a row and its other columns imply one."""
-        lower, upper = self.lower.copy(), upper.copy()
-        column = self.matrix.indices
+    def implied_bounds(self, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds, with far ones tightened where a row and its other columns imply that."""
+        lower, upper, column = self.lower.copy(), upper.copy(), self.matrix.indices
         row = np.repeat(np.arange(self.matrix.shape[0]), np.diff(self.matrix.indptr))
         for _ in range(_PROPAGATION_ROUNDS):
-            open_below, open_above = np.isinf(lower), np.isinf(upper)
+            below, above = (lower < -_FAR)[column], (upper > _FAR)[column]
             for sign, limit in ((1, self.row_upper), (-1, -self.row_lower)):
                 weight = sign * self.matrix.data
+                endless = np.where(weight > 0, below, above)
                 least = weight * np.where(weight > 0, lower[column], upper[column])
-                endless = np.isinf(least)
                 least[endless] = 0
                 known = self.by_row(np.add, 1.0 * endless)[row] == endless
                 implied = (limit[row] - self.by_row(np.add, least)[row] + least) / weight
-                caps = known & (weight > 0) & open_above[column]
-                floors = known & (weight < 0) & open_below[column]
+                caps, floors = known & (weight > 0) & above, known & (weight < 0) & below
                 np.minimum.at(upper, column[caps], implied[caps])
                 np.maximum.at(lower, column[floors], implied[floors])
         return lower, upper
@@ -206,7 +205,7 @@ class Form:
 
         reduced[p], lower = 0, self.lower
         if _is_far(reduced, lower, upper).any():
-            lower, upper = self._implied_bounds(upper)
+            lower, upper = self.implied_bounds(upper)
             # A basic variable's reduced cost is 0 but for rounding, which no limit would contain.
             reduced[_is_far(reduced, lower, upper) & (np.abs(reduced) <= _CANCELLED * terms)] = 0
         others = _most(reduced, lower, upper)
@@ -218,7 +217,7 @@ class Form:
 
 
 def _is_far(weights: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    return (weights != 0) & (np.abs(np.where(weights > 0, upper, lower)) > 1e3)
+    return (weights != 0) & (np.abs(np.where(weights > 0, upper, lower)) > _FAR)
 
 
 def _filled(weights: np.ndarray, room: np.ndarray, amount: float) -> float:

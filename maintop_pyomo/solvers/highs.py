@@ -186,10 +186,14 @@ class LiveHighs(Session):
         start.col_status = _places(
             *(a[self._held] for a in (basis.columns, program.lower, program.upper))
         )
-        rows = _places(basis.rows, program.row_lower, program.row_upper)
-        start.row_status = rows + [Place.kBasic] * (self._highs.getNumRow() - len(rows))
+        # Equation 2.30 may be one more row here, or have been where the basis was kept.
+        extra = np.zeros(self._highs.getNumRow() - len(program.row_lower))
+        basic = np.r_[basis.rows, extra == 0][: self._highs.getNumRow()]
+        start.row_status = _places(
+            basic, np.r_[program.row_lower, extra], np.r_[program.row_upper, extra]
+        )
         # HiGHS mends an "alien" basis, as one is when an edit has dropped rows.
-        start.alien = basis.guessed or bool(basis.columns.sum() + basis.rows.sum() != len(basis.rows))
+        start.alien = basis.guessed or bool(basis.columns.sum() + basic.sum() != len(basic))
         succeeded(self._highs.setBasis(start))
         usual = ALGORITHMS[self.solver.name].get("simplex_strategy", _DUAL)
         # Steepest-edge weights cost a solve per row at every new basis. Dantzig's rule needs none,
@@ -242,7 +246,8 @@ class LiveHighs(Session):
         for attempt in range(1, 6):
             bound = inf if target is None else (self.program.offset - target) / self._units.unit
             self._highs.setOptionValue("objective_bound", bound)
-            status = self._run_in_steps() if self.on_progress else self._run()
+            stepwise = self.on_progress and self._highs.getBasis().valid  # or presolve starts again
+            status = self._run_in_steps() if stepwise else self._run()
             if status != Status.kObjectiveBound or cutoff is None:
                 return
             if (bound := self.bound_so_far()) <= cutoff:
@@ -251,11 +256,16 @@ class LiveHighs(Session):
             target = cutoff - 2**attempt * (bound - cutoff) if attempt < 4 and bound < inf else None
 
     def _run_in_steps(self) -> Status:
-        set_option(self._highs, "simplex_iteration_limit", 1 + len(self._units.rows) // 100)
-        while (status := self._run()) == Status.kIterationLimit and self.on_progress:
-            self.on_progress(self.iterations or 0, self.bound_so_far())
-        set_option(self._highs, "simplex_iteration_limit", highspy.kHighsIInf)
-        return status
+        limit = self.solver.options.get("simplex_iteration_limit", highspy.kHighsIInf)
+        while True:
+            step = 1 + max(len(self._units.rows) // 100, (self.iterations or 0) // 50)
+            set_option(self._highs, "simplex_iteration_limit", step)
+            status = self._run()
+            if status != Status.kIterationLimit or (self.iterations or 0) >= int(limit):
+                set_option(self._highs, "simplex_iteration_limit", limit)
+                return status
+            if self.on_progress:
+                self.on_progress(self.iterations or 0, self.bound_so_far())
 
     def _run(self) -> Status:
         self.watch.check()

@@ -6,19 +6,21 @@ from math import inf
 import numpy as np
 
 from ..errors import Unproven
-from .evidence import Answer, Claim, tolerance
+from .evidence import Answer, tolerance
 from .form import Form
 
 _MOST_SEARCHES = 100
+_LARGE = 1e3
 
 
 def solve_whole(
     form: Form,
     relax: Callable[[Form], Answer],
     solve: Callable[[Form], Answer],
-    search: Callable[[Form], Claim],
+    search: Callable[[Form], np.ndarray | None],
 ) -> Answer:
     """``relax`` may cut a bounding LP off, ``solve`` takes the rest, ``search`` is unchecked."""
+    form = _tightened(form)
     relaxed = relax(form.relaxed())
     if relaxed.status == "unbounded":
         found = solve_whole(form.without_reward(), solve, solve, search)
@@ -29,9 +31,9 @@ def solve_whole(
     best, parts = Answer("infeasible"), [form]
     for _ in range(_MOST_SEARCHES):
         part = parts.pop()
-        if (point := search(part).point) is not None:
+        if (point := search(part)) is not None:
             # With the integers rounded, the rest is an LP.
-            answer = solve(part.with_integers_at(np.clip(point, part.lower, part.upper)))
+            answer = solve(part.with_integers_at(point))
             best = max(best, answer, key=lambda a: a.objective)
             if best.point is None or form.objective(point) > best.objective + tolerance(
                 form, best.point
@@ -64,3 +66,25 @@ def _split(form: Form, point: np.ndarray) -> list[Form]:
         part.upper[column] = min(form.upper[column], most)
         parts += [] if part.is_plainly_infeasible else [part]
     return parts
+
+
+def _tightened(form: Form) -> Form:
+    """Cuts each large M of ``x <= M y`` down to what x can reach, which changes no whole point."""
+    matrix, (lower, upper) = form.matrix.copy(), form.implied_bounds(form.upper)
+    limits = {1: form.row_upper.copy(), -1: -form.row_lower}
+    column, row = matrix.indices, np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    binary = (form.integer & (form.lower == 0) & (form.upper == 1))[column]
+    for sign, limit in limits.items():
+        weight = sign * matrix.data
+        one_sided = np.isfinite(limit) & np.isinf(limits[-sign])
+        for at in np.flatnonzero(binary & one_sided[row] & (np.abs(weight) > _LARGE)):
+            # The row must bind at one value of the binary, and need only be slack at the other.
+            own = np.arange(*matrix.indptr[row[at] : row[at] + 2])
+            rest = own[own != at]
+            weights = sign * matrix.data[rest]
+            reach = weights @ np.where(weights > 0, upper[column[rest]], lower[column[rest]])
+            tight = limit[row[at]] - max(weight[at], 0)
+            if 0 < (needed := 2 * (reach - tight)) < abs(weight[at]):
+                matrix.data[at] = np.copysign(needed, matrix.data[at])
+                limit[row[at]] = tight + needed * (weight[at] > 0)
+    return form.bare(matrix=matrix, row_upper=limits[1], row_lower=-limits[-1])

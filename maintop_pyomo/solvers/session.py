@@ -1,19 +1,22 @@
 """One program in one solver, behind the gate that every answer of every method passes."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..errors import Unproven
+from ..errors import InputError, Unproven
 from ..watch import Watch
 from . import scaling
-from .evidence import Answer, Claim, check, directions, elastic, refutes, tolerance
+from .bases import Basis, basis_near
+from .certificates import refutes, without_optimum
+from .evidence import Answer, Claim, check
 from .form import Form
 from .integers import solve_whole
 from .scaling import Scaling
@@ -22,24 +25,7 @@ from .tangents import solve_by_tangents
 __all__ = ["Answer", "Basis", "Session", "Solver", "Unproven"]
 
 Settings = Mapping[str, Any]
-
-
-class Basis(NamedTuple):
-    """Which columns and which rows' slacks are basic."""
-
-    columns: np.ndarray
-    rows: np.ndarray
-    guessed: bool = False
-    """If so it may be singular, and the solver must mend it."""
-
-    def fitted(self, form: Form) -> "Basis":
-        """For a program with rows and columns added or removed at the end."""
-        rows, columns = form.matrix.shape
-        return Basis(
-            np.r_[self.columns, np.zeros(columns, dtype=bool)][:columns],
-            np.r_[self.rows, np.ones(rows, dtype=bool)][:rows],
-            guessed=self.guessed or rows < len(self.rows),
-        )
+_GAP_OPTION = re.compile(r"gap|^ratio|^allow|^inc|mip(rel|abs)stop|objective_target", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -64,6 +50,15 @@ class Solver(ABC):
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def refuse_gaps(self) -> None:
+        """With integer variables we take the solver's word, so it must mean a gap of 0."""
+        for option, value in self.options.items():
+            if _GAP_OPTION.search(option) and not _is_tiny(value):
+                raise InputError(
+                    f"solver option {option}: with a gap of {value}, an answer could not be called "
+                    "optimal. To stop early, use time_limit or --time-limit"
+                )
 
     def tolerances(self, form: Form) -> tuple[float, float]:
         """The primal and dual tolerances that it works to."""
@@ -130,34 +125,33 @@ class Session:
         if form.squares is not None:
             return solve_by_tangents(form, relax, self._step)
         if form.integer.any():
+            self.solver.refuse_gaps()
             return solve_whole(form, relax, self._step, self._search)
         return self._until_proven(form, cutoff)
 
     def polish(self, point: np.ndarray, duals: np.ndarray | None) -> Answer:
         """Go on from a rough solution to a checked one, by the simplex method from its basis."""
         self.iterations, form = 0, self._confined()
-        return self._aside(form, start=_basis_near(form.linearised(point), point, duals))[0]
+        return self._aside(form, start=basis_near(form.linearised(point), point, duals))[0]
 
     def _until_proven(self, form: Form, cutoff: float | None) -> Answer:
         cause, denials = "", 0
         for attempt, (units, settings) in enumerate(self._attempts(form)):
             claim = self._attempt(units, settings, cutoff)
-            denials += claim.status == "no optimum"
             try:
-                answer = self._judged(form, claim, units, cutoff, denials)
+                if claim.status == "no optimum":
+                    return self._denied(form, claim, denials := denials + 1)
+                answer = self._judged(form, claim, units, cutoff)
             except Unproven as error:
                 cause = cause or str(error)
                 continue
-            if attempt and answer.status == "optimal":
+            if attempt:
                 self.solver.note(
                     f"Where an answer of {self.solver.name} failed the check, the LP was solved "
                     "again, rescaled or with other settings. The figures count every attempt."
                 )
             return answer
-        advice = "the solver highs" if self.solver.simplex else "coefficients that differ less"
-        raise Unproven(
-            f"no answer of {self.solver.name} passed the check, since {cause}. Try {advice}"
-        )
+        raise self._given_up(cause)
 
     def _attempts(self, form: Form) -> Iterator[tuple[Scaling | None, Settings]]:
         yield None, {}
@@ -184,37 +178,19 @@ class Session:
         return units.restored(claim)
 
     def _judged(
-        self, form: Form, claim: Claim, units: Scaling | None, cutoff: float | None, denials: int
+        self, form: Form, claim: Claim, units: Scaling | None, cutoff: float | None
     ) -> Answer:
-        if claim.status == "no optimum":
-            if refutes(form, claim.ray):
-                return Answer("infeasible")
-            # Presolve gives no ray, so the simplex method first has another try.
-            if denials == (1 if self.solver.simplex else 2) and not self._has_optimum:
-                return self._without_optimum(form)
-            raise Unproven(f"it gives no proof of its verdict, {claim.words}")
+        """The claim's optimum if it passes, or else what its duals or its point still lead to."""
         try:
-            if claim.point is None:
-                raise Unproven(f"it stopped without one: {claim.words}")
-            # Eight printed digits would pass, and then upset a tie. Polishing them is cheap.
-            exacting = self.solver.simplex is not None and claim.duals is not None
-            answer = check(form, claim.point, claim.duals, 0.05 if exacting else 1)
-            if not answer.trusted:
-                return answer
-            assert answer.point is not None
-            if claim.status == "optimal" and (units or scaling.usual(form)).resolves(
-                form, answer.point
-            ):
-                return answer
-            raise Unproven("it gives no duals, and the terms of the reward differ widely")
+            return self._optimum(form, claim, units)
         except Unproven:
             if claim.duals is not None:
                 self._proven = min(self._proven, form.bound(claim.duals))
-            if cutoff is not None and self.solver.cutoff and self._proven <= cutoff:
+            if self._is_cut_off(cutoff):
                 return Answer("cut off", self._proven, duals=claim.duals)
             if self.solver.simplex is None or claim.point is None:
                 raise
-        answer, pivots = self._aside(form, start=_basis_near(form, claim.point, claim.duals))
+        answer, pivots = self._aside(form, start=basis_near(form, claim.point, claim.duals))
         if pivots:
             self.solver.note(
                 f"Where an answer of {self.solver.name} failed the check, HiGHS's simplex method "
@@ -222,23 +198,37 @@ class Session:
             )
         return answer
 
-    def _without_optimum(self, form: Form) -> Answer:
-        """Solvers confuse infeasible with unbounded, and either with ill-conditioned."""
-        if self.solver.simplex is not None:
-            if (answer := self._aside(form)[0]).status == "optimal":
-                self._proven = min(self._proven, answer.bound)
-                raise Unproven("it finds no optimum where there is one")
-            return answer
-        nearest = self._aside(elastic(form), has_optimum=True)[0]
-        if refutes(form, nearest.duals):
+    def _optimum(self, form: Form, claim: Claim, units: Scaling | None, loose: float = 1) -> Answer:
+        if claim.point is None or (claim.duals is None and claim.status != "optimal"):
+            raise Unproven(f"it stopped without one: {claim.words}")
+        # Eight printed digits would pass, and then upset a tie. Polishing them is cheap.
+        exacting = self.solver.simplex is not None and claim.duals is not None
+        answer = check(form, claim.point, claim.duals, loose * (0.05 if exacting else 1))
+        if answer.trusted and not (units or scaling.usual(form)).resolves(form, claim.point):
+            raise Unproven("it gives no duals, and the edit's terms differ too widely to trust it")
+        return answer
+
+    def _denied(self, form: Form, claim: Claim, denials: int) -> Answer:
+        if refutes(form, claim.ray):
             return Answer("infeasible")
-        assert nearest.point is not None
-        check(form.without_reward(), nearest.point[: len(form.reward)], None)
-        if len(form.unbounded_columns):
-            way = self._aside(cone := directions(form), has_optimum=True)[0]
-            if way.point is not None and way.objective > tolerance(cone, way.point):
-                return Answer("unbounded")
-        raise Unproven("it finds no optimum where there is one")
+        if self.solver.simplex is not None and denials == 1:
+            if (answer := self._aside(form)[0]).status != "optimal":
+                return answer
+            self._proven = min(self._proven, answer.bound)
+            raise Unproven("it finds no optimum where there is one")
+        # Presolve gives no ray, so the simplex method has first had another try.
+        if self.solver.simplex is None and denials == 2 and not self._has_optimum:
+            return without_optimum(form, lambda other: self._aside(other, has_optimum=True)[0])
+        raise Unproven(f"it gives no proof of its verdict, {claim.words}")
+
+    def _is_cut_off(self, cutoff: float | None) -> bool:
+        return cutoff is not None and self.solver.cutoff and self._proven <= cutoff
+
+    def _given_up(self, cause: str) -> Unproven:
+        advice = "the solver highs" if self.solver.simplex else "coefficients that differ less"
+        return Unproven(
+            f"no answer of {self.solver.name} passed the check, since {cause}. Try {advice}"
+        )
 
     def _aside(
         self, form: Form, start: Basis | None = None, has_optimum: bool = False
@@ -263,24 +253,21 @@ class Session:
         if bounding and answer.status == "optimal" and not answer.trusted:
             self._start = session.basis() or self._start
             self._proven = min(self._proven, answer.bound)
-        return answer
+        return Answer("cut off", self._proven) if self._is_cut_off(cutoff) else answer
 
-    def _search(self, form: Form) -> Claim:
-        """The solver's word on an integer program, given in units in which it can be believed."""
-        verdict, denials = "", 0
+    def _search(self, form: Form) -> np.ndarray | None:
+        """The solver's word on an integer program: its best point, or that it has none."""
+        cause, denials = "", 0
         for units, settings in self._attempts(form):
-            claim = self._run_cold(form, units := units or scaling.usual(form), settings)
+            claim = self._run_cold(form, units or scaling.usual(form), settings)
             if (denials := denials + (claim.status == "no optimum")) == 2:  # once may be presolve
-                return claim
-            if claim.status == "optimal" and claim.point is not None:
-                point = np.clip(claim.point, form.lower, form.upper)
-                if units.resolves(form, point):
-                    return claim._replace(point=np.where(form.integer, claim.point, point))
-            verdict = verdict or claim.words
-        raise Unproven(
-            f"{self.solver.name} gave no integer solution that can be believed ({verdict}). "
-            f"Try {'the solver highs' if self.solver.simplex else 'coefficients that differ less'}"
-        )
+                return None
+            try:
+                # A rough point will do, since all but its integers are solved for again.
+                return self._optimum(form.relaxed(), claim._replace(duals=None), units, 100).point
+            except Unproven as error:
+                cause = cause or str(error)
+        raise self._given_up(cause)
 
     def _confined(self) -> Form:
         """The program, with an exclusion row as the bounds that it amounts to."""
@@ -295,18 +282,8 @@ class Session:
         self.iterations = (self.iterations or 0) + (spent or 0) if known else None
 
 
-def _basis_near(form: Form, point: np.ndarray, duals: np.ndarray | None) -> Basis:
-    """Whatever lies between its limits, and then what has the least reduced cost."""
-    rows, columns = form.matrix.shape
-    values = np.nan_to_num(np.r_[point, form.matrix @ point])
-    lower, upper = np.r_[form.lower, form.row_lower], np.r_[form.upper, form.row_upper]
-    room = np.minimum(values - lower, upper - values)
-    room[columns:] -= 1e-7 * (form.magnitudes @ np.abs(values[:columns]))
-    cost = np.r_[np.ones(columns), np.zeros(rows)]
-    if duals is not None:
-        priced = (np.abs(np.r_[form.reduced_costs(y), y]) for y in (duals, -duals))
-        cost = np.nan_to_num(min(priced, key=lambda c: c[:columns] @ np.abs(values[:columns])))
-    cost[lower == upper] += 1e-4
-    basic = np.zeros(columns + rows, dtype=bool)
-    basic[np.argsort(cost - np.clip(room, 0, 1) * 1e6, kind="stable")[:rows]] = True
-    return Basis(basic[:columns], basic[columns:], guessed=True)
+def _is_tiny(value: Any) -> bool:
+    try:
+        return 0 <= float(value) <= 1e-8
+    except (TypeError, ValueError):
+        return False

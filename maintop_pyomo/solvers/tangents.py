@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import Unproven
-from .evidence import Answer, directions, tolerance
+from .certificates import rises_for_ever
+from .evidence import Answer, tolerance
 from .form import Form, Squares
 from .scaling import reward_unit
 
@@ -33,7 +34,7 @@ def solve_by_tangents(
     best, reach, last_gap = Answer("infeasible"), 1.0, inf
     for _ in range(_ROUNDS):
         answer = relax(outer)
-        if answer.status == "unbounded" and not _is_unbounded(form, solve):
+        if answer.status == "unbounded" and not rises_for_ever(form, solve):
             reach *= _FAR
             outer = _touching(outer, np.full(count, reach), np.full(count, -reach))
             continue
@@ -82,9 +83,3 @@ def _touching(outer: Form, *places: np.ndarray) -> Form:
     return outer.with_rows(
         sparse.csr_array(entries, (len(at), width)), np.full(len(at), -inf), at**2
     )
-
-
-def _is_unbounded(form: Form, solve: Callable[[Form], Answer]) -> bool:
-    cone = directions(form)
-    way = solve(cone)
-    return way.point is not None and way.objective > tolerance(cone, way.point)

@@ -53,7 +53,9 @@ class Writer:
     def variable(self):
         """One whose bounds lie within -2 and 2, or whose rows hold it there."""
         domains = [pyo.Reals, pyo.NonNegativeReals, pyo.NonPositiveReals, pyo.UnitInterval]
-        domain = self.pick(*domains, *[pyo.Binary, pyo.Integers, pyo.NonNegativeIntegers] * self.whole)
+        domain = self.pick(
+            *domains, *[pyo.Binary, pyo.Integers, pyo.NonNegativeIntegers] * self.whole
+        )
         home = self.pick(*self.homes, self.off, self.off.inner)
         variable = self.pick(
             lambda: self.add(pyo.Var(within=domain), home),
@@ -126,7 +128,9 @@ class Writer:
         self.pick(
             lambda: self.add(pyo.Constraint(expr=relation)),
             lambda: self.add(pyo.ConstraintList()).add(relation),
-            lambda: self.add(pyo.Constraint(list(rules), rule=lambda _, n: rules[n]))[4].deactivate(),
+            lambda: self.add(pyo.Constraint(list(rules), rule=lambda _, n: rules[n]))[
+                4
+            ].deactivate(),
             lambda: self.add(pyo.Constraint(expr=never)).set_value(relation),
             lambda: block.del_component(self.add(pyo.Constraint(expr=never), block)),
             lambda: self.add(pyo.Constraint(expr=never), self.pick(self.off, self.off.inner)),

@@ -1,9 +1,7 @@
 """An edit means what it means in Pyomo, or is refused."""
 
-import math
 
 import highspy
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 from edit_reference import CLUB, METHODS, check
@@ -37,7 +35,7 @@ def from_file(info):
     return info["objective_sign"] * highs.getObjectiveValue() if found else None
 
 
-@pytest.mark.parametrize("seed", range(int(__import__("os").environ.get("N",24))))
+@pytest.mark.parametrize("seed", range(int(__import__("os").environ.get("N", 24))))
 def test_random_edits(seed, tmp_path):
     whole = seed % 4 == 3
     edit = random_edit(seed, whole)
