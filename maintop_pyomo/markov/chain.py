@@ -18,12 +18,14 @@ from ..errors import SolverError
 from ..generators.sizes import available_memory
 from ..generators.states import StateSpace
 from ..watch import UNLIMITED, Watch
-from .krylov import bicgstab, gmres
+from .krylov import gmres
 
 _MOST_SMALL_STATES = 5_000
-_WIDEST_FACTORED_BAND = 6_000
+_LONGEST_STEP = 10
+_MOST_DAMPED_STEPS = 12
 _MOST_FACTORED_STATES = 2_000_000
 _BYTES_PER_THIN_STATE = 6_000
+_BYTES_PER_COARSENED_STATE = 500
 
 
 def outlook_size(space: StateSpace) -> int:
@@ -40,7 +42,8 @@ class Chain(ABC):
         """The relative values from the latest pass."""
         self.leak = 0.0
         """The rate at which every relative value decays; see pricing.py."""
-        self._factor = self._stalled = False
+        self._way = "sweeps"
+        """How equations are solved. It moves on to multigrid or factors when it must."""
 
     @abstractmethod
     def sweep(self, outlook: np.ndarray, rewarded: bool = True) -> np.ndarray:
@@ -55,22 +58,25 @@ class Chain(ABC):
 
     @abstractmethod
     def rates(self) -> sparse.csr_array:
-        """r_ij for j other than i."""
+        """r_ij for j other than i. An entry may be listed in several parts."""
 
     def settle(self, outlook: np.ndarray, residual: np.ndarray, tolerance: float) -> np.ndarray:
         """Correct an outlook, whose sweep changed it by ``residual``, to about this tolerance."""
         return outlook + self.correction(residual, tolerance)
 
     def correction(self, residual: np.ndarray, tolerance: float) -> np.ndarray:
-        reduction = min(tolerance / max(np.abs(residual).max(), tolerance), 0.5)
-        step = self._iterate(lambda x: x - self.sweep(x, False), residual, reduction)
-        if step is not None:
-            return step
-        matrix, target = bordered(self.rates(), self.leak), np.zeros(self.space.size)
-        target[: self.head] = -residual
-        solution = refined(matrix, self.watch.wait_for(lambda: factor(matrix)), target)
-        solution[0] = 0
-        return residual + self.outlook_of(solution, False)
+        """The step of ``settle``. ``values`` must be those of the pass that left the residual."""
+        span = float(np.ptp(self.values)) if self._can_coarsen else 0.0
+        step = self._by_sweeps(self._unsettled, residual, _reduction(residual, tolerance))
+        if step is None and self._way == "multigrid":
+            step = self._by_multigrid(residual, tolerance, span)
+        if step is None:
+            matrix = bordered(self.rates(), self.leak)
+            factors = self.watch.wait_for(lambda: factor(matrix))
+            values = refined(matrix, factors, -self._padded(residual))
+            gain, values[0] = values[0], 0
+            step = self._step(residual, values, gain)
+        return step
 
     def evaluate(self, outlook: np.ndarray | None = None, tolerance: float = 1e-12) -> np.ndarray:
         """The outlook of this policy, with ``values`` to match. Place 0 is the gain."""
@@ -89,58 +95,111 @@ class Chain(ABC):
             difference[first] += flowed.sum()
             return difference
 
-        head = None
-        if closed is None or len(closed) > 1:
-            head = self._iterate(imbalance, np.eye(1, self.head, first)[0], 1e-12)
+        if closed is not None and len(closed) == 1:
+            return np.eye(1, self.space.size, first)[0]
+        head = self._by_sweeps(imbalance, np.eye(1, self.head, first)[0], 1e-12)
         if head is not None:
             probabilities = self.flow(np.maximum(head, 0))
             probabilities /= probabilities.sum()
             return probabilities
-        if closed is None:
-            return self.watch.wait_for(lambda: stationary_by_factoring(self.rates()))
-        probabilities, rates = np.zeros(self.space.size), self.rates()[closed][:, closed]
-        probabilities[closed] = self.watch.wait_for(lambda: stationary_by_factoring(rates))
-        return probabilities
+        own = None
+        if self._way == "multigrid":
+            from . import multigrid
 
-    def _iterate(
+            rates = self._rates_within(closed)
+            own = self._accepted(*multigrid.probabilities(rates, self._cycles, self.watch))
+        if own is None:
+            own = self.watch.wait_for(lambda: stationary_by_factoring(self._rates_within(closed)))
+        return own if closed is None else np.bincount(closed, own, self.space.size)
+
+    def _by_sweeps(
         self, apply: Callable[[np.ndarray], np.ndarray], target: np.ndarray, reduction: float
     ) -> np.ndarray | None:
-        """An iterative solution, or None if factoring is the better way.
-
-        Long queues in heavy traffic stall restarted GMRES. With few stations the factors are thin.
-        With more, BiCGSTAB takes over, in a number of steps that grows with the queues.
-        """
-        if self._factor:
+        """A solution by GMRES, or None if long queues have stalled it and another way is better."""
+        if self._way != "sweeps":
             return None
-        reduction = max(reduction, 1e-14)
-        if not self._stalled:
-            solution, finished = gmres(apply, target, reduction, cycles=3)
-            if finished:
-                return solution
-            self._stalled = True
-        if not (self._has_thin_factors and self._can_factor):
-            steps = 500 + 30 * self.space.network.problem.machines
-            solution, finished = bicgstab(apply, target, reduction, steps)
-            if finished:
-                return solution
-            if not self._can_factor:
-                return solution + gmres(apply, target - apply(solution), reduction, cycles=10)[0]
-        self._factor = True
+        coarsen = self._can_coarsen
+        solution, finished = gmres(apply, target, reduction, cycles=1 if coarsen else 3)
+        if finished:
+            return solution
+        if coarsen or self._can_factor:
+            self._way = "multigrid" if coarsen else "factors"
+            return None
+        more, finished = gmres(apply, target - apply(solution), reduction, cycles=10)
+        return self._accepted(solution + more, finished)
+
+    def _by_multigrid(
+        self, residual: np.ndarray, tolerance: float, span: float
+    ) -> np.ndarray | None:
+        """A poor policy can all but trap the fleet, and its values are then past any precision.
+
+        So each step leaks enough to stay near the ``span`` of the values, less as it converges.
+        """
+        from .multigrid import relative_values
+
+        rates, total = self.rates(), np.zeros(self.head)
+        for _ in range(_MOST_DAMPED_STEPS):
+            size = np.abs(residual).max()
+            leak = self.leak + size / (_LONGEST_STEP * span or 1)
+            target, reduction = self._padded(residual), _reduction(residual, tolerance)
+            values, gain, finished = relative_values(
+                rates, leak, target, reduction, self._cycles, self.watch
+            )
+            step = self._step(residual, values - values[0], gain + self.leak * values[0])
+            total, residual = total + step, residual - self._unsettled(step)
+            if not (finished and 10 * tolerance < np.abs(residual).max() < size / 2):
+                break
+        return self._accepted(total, finished)
+
+    def _unsettled(self, step: np.ndarray) -> np.ndarray:
+        """The part of a residual that this step in the outlook removes."""
+        return step - self.sweep(step, rewarded=False)
+
+    def _padded(self, residual: np.ndarray) -> np.ndarray:
+        return np.pad(residual, (0, self.space.size - self.head))
+
+    def _step(self, residual: np.ndarray, values: np.ndarray, gain: float) -> np.ndarray:
+        """The change in the outlook that goes with these in the relative values and the gain."""
+        step = residual + self.outlook_of(values, rewarded=False)
+        step[0] = gain
+        return step
+
+    def _accepted(self, solution: np.ndarray, finished: bool) -> np.ndarray | None:
+        """None if an iteration fell short and factors can take over. A rough answer has its use."""
+        if finished or not self._can_factor:
+            return solution
+        self._way = "factors"
         return None
 
     @property
-    def _has_thin_factors(self) -> bool:
-        """Whether the states are few, or form only a line or a plane."""
-        return self.space.size <= max(_MOST_SMALL_STATES, self.space.network.problem.machines**2)
+    def _cycles(self) -> int:
+        """How long the multigrid may try."""
+        return 2 if self._can_factor else 25
+
+    def _rates_within(self, closed: np.ndarray | None) -> sparse.csr_array:
+        return self.rates() if closed is None else self.rates()[closed][:, closed]
+
+    @cached_property
+    def _can_coarsen(self) -> bool:
+        """Whether the queues can be long, and the memory that the estimate leaves out is free."""
+        size, network = self.space.size, self.space.network
+        if size <= _MOST_SMALL_STATES or network.stations == 1 or 4 * self.head < size:
+            return False
+        moves = len(self.space.bands.end_target) + size * min(network.stations, 20)
+        return size * _BYTES_PER_COARSENED_STATE + moves * 60 <= available_memory()
 
     @cached_property
     def _can_factor(self) -> bool:
-        """Few chains need factors, so the estimate of memory leaves them out."""
-        size, widest = self.space.size, int(np.diff(self.space.bands.start).max())
-        if widest > _WIDEST_FACTORED_BAND or size > _MOST_FACTORED_STATES:
-            return False
-        per_state = _BYTES_PER_THIN_STATE if self._has_thin_factors else 8 * widest
-        return size <= _MOST_SMALL_STATES or size * per_state <= available_memory()
+        """Whether the states are few, or form only a line or a plane. Other factors fill in."""
+        size = self.space.size
+        thin = size <= min(self.space.network.problem.machines**2, _MOST_FACTORED_STATES)
+        return size <= _MOST_SMALL_STATES or (
+            thin and size * _BYTES_PER_THIN_STATE <= available_memory()
+        )
+
+
+def _reduction(residual: np.ndarray, tolerance: float) -> float:
+    return min(max(tolerance / max(np.abs(residual).max(), tolerance), 1e-14), 0.5)
 
 
 def bordered(rates: sparse.csr_array, leak: float = 0.0) -> sparse.csc_array:
@@ -203,7 +262,7 @@ class SparseChain(Chain):
         exits = rates.sum(axis=1)
         # A state that nothing leaves, as idling allows, is given a move to itself.
         if (stuck := exits == 0).any():
-            self._factor, exits = True, exits + stuck
+            self._way, exits = "factors", exits + stuck
             ends = sparse.csr_array(ends + sparse.diags_array(stuck.astype(float)))
             ends.eliminate_zeros()
         self.head = max(self.head, int(np.flatnonzero(np.diff(ends.indptr))[-1]) + 1)

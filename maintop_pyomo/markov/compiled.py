@@ -35,6 +35,8 @@ class Improvement(NamedTuple):
     lower: float
     upper: float
     residual: np.ndarray
+    error: float
+    """What slack and rounding add to each side of the bracket."""
 
 
 def threads_for(states: int) -> int:
@@ -99,7 +101,7 @@ class CompiledChain(Chain):
         error = self._decide(outlook[0], outlook, slack)
         residual = self.outlook_of(self.values) - outlook
         lower, upper = min(residual.min(), 0) - error, max(residual.max(), 0) + error
-        return Improvement(float(outlook[0] + lower), float(outlook[0] + upper), residual)
+        return Improvement(float(outlook[0] + lower), float(outlook[0] + upper), residual, error)
 
     def _decide(self, gain: float, known: np.ndarray, slack: float) -> float:
         """One pass of the knapsacks. Returns the largest error left in an optimality equation."""
@@ -176,9 +178,7 @@ class CompiledChain(Chain):
             bands, self._codes, self._targets, self._book.weights, start, reached, rates
         )
         start = start.astype(np.int32 if most < 2**31 else np.int64)
-        matrix = sparse.csr_array((rates, reached, start), shape=(size, size))
-        matrix.sum_duplicates()
-        return matrix
+        return sparse.csr_array((rates, reached, start), shape=(size, size))
 
     def _stretches(self, size: int, backwards: bool = False) -> Iterator[tuple[int, int]]:
         for first in range(0, size, _MOST_SWEPT_STATES)[:: -1 if backwards else 1]:

@@ -34,6 +34,7 @@ def closed_classes(rates: sparse.csr_array) -> list[np.ndarray]:
 
 def class_labels(rates: sparse.csr_array) -> tuple[np.ndarray, int]:
     """Each state's closed class, and the number of those, which the other states get instead."""
+    rates.sum_duplicates()
     count, label = connected_components(rates, connection="strong")
     source = np.repeat(label, np.diff(rates.indptr))
     closed = np.ones(count, dtype=bool)

@@ -4,12 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from .. import words
-from ..errors import SolverError
 from ..generators.structures import Structure
 from ..markov.multichain import Round, best_policies
 from ..results.solution import Solution
-from .policy_iteration import BRACKET
+from .policy_iteration import bracket, check_gain, note_no_convergence
 from .readout import checked_solution
 from .run import Run
 
@@ -36,10 +34,7 @@ def search(run: Run) -> None:
 def _settle(run: Run, structure: Structure, found: Round) -> None:
     choices, width = run.sets.choices, found.upper - found.lower
     if not width <= _tolerance(run):
-        run.notes.append(
-            f"Policy iteration did not converge for {words.staff(structure.staff)}: its bounds "
-            f"stay {width:.1e} apart. Rates of very different sizes can cause this."
-        )
+        note_no_convergence(run, structure, width)
         return
     in_state = found.probabilities()
     sortie_rate = in_state @ choices.sortie_rates[found.policy]
@@ -53,14 +48,11 @@ def _solution(
     terms = run.sets.terms(structure)
     solution = checked_solution(run, terms, np.isin(terms.columns, policy) * 1.0, in_state)
     operating = solution.probabilities @ run.sets.choices.operating
-    if not abs(operating - gain) <= 10 * _tolerance(run):
-        raise SolverError(
-            f"policy iteration gives {gain:.9f} machines operating, "
-            f"but its policy's state probabilities give {operating:.9f}"
-        )
+    check_gain(gain, operating, _tolerance(run))
     return solution
 
 
 def _tolerance(run: Run) -> float:
     """``operating`` may have been changed to a reward in other units."""
-    return BRACKET * max(np.abs(run.sets.choices.operating).max() / run.sets.problem.machines, 1)
+    machines = run.sets.problem.machines
+    return bracket(machines) * max(np.abs(run.sets.choices.operating).max() / machines, 1)

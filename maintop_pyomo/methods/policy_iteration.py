@@ -2,8 +2,8 @@
 
 In insight mode each structure is solved in turn. Otherwise the promising ones should come first, so
 that the rest fall to their bounds early. A large network is planned on a preview. Where there is
-none the search is best first: every structure gets one round, which estimates its value, and the
-others resume where they paused once the most promising is solved.
+none the search is best first, by the capacity of each staff and then by the estimate that one round
+gives. A structure resumes where it paused once none is more promising.
 """
 
 import heapq
@@ -21,15 +21,17 @@ from ..markov.compiled import CompiledChain, Improvement, load_kernels
 from ..markov.jit import prepare
 from ..markov.policy import Codebook
 from ..results.solution import Solution
+from .capacity import Capacity
 from .families import Family, split
 from .preview import Preview
 from .run import Run
 
-BRACKET = 1e-8
-"""No answer is called optimal unless its proven bounds are this close."""
+_SMALL_FLEET = 10
 _AIM = 3e-9
+_ROUNDINGS = 6  # a bracket within this many times its own error cannot be narrowed
 _MOST_ROUNDS = 500
 _PATIENCE = 6
+_FEWEST_BOUNDED_STATES = 2_000
 _MOST_FAMILY_ROUNDS = 5
 _MOST_PAUSED_BYTES = 400_000_000
 
@@ -41,6 +43,27 @@ class _Waiting(NamedTuple):
     outlook: np.ndarray | None
     book: Codebook | None
     """Set once the family has had its first round."""
+
+
+def bracket(machines: int) -> float:
+    """How close the proven bounds of an optimal answer are. Rounding grows with the fleet."""
+    return 1e-8 * (machines if machines > _SMALL_FLEET else 1)
+
+
+def note_no_convergence(run: Run, structure: Structure, width: float) -> None:
+    run.notes.append(
+        f"Policy iteration did not converge for {words.staff(structure.staff)}: its bounds "
+        f"stay {width:.1e} apart. Rates of very different sizes can cause this."
+    )
+
+
+def check_gain(gain: float, operating: float, tolerance: float) -> None:
+    """Hold the gain to the state probabilities, which the search never used."""
+    if not abs(operating - gain) <= 10 * tolerance:
+        raise SolverError(
+            f"policy iteration gives {gain:.9f} machines operating, "
+            f"but its policy's state probabilities give {operating:.9f}"
+        )
 
 
 def search(run: Run) -> None:
@@ -58,10 +81,11 @@ def search(run: Run) -> None:
 class _Search:
     def __init__(self, run: Run, chain: CompiledChain) -> None:
         self._run, self._chain, self._ledger = run, chain, run.ledger
-        self._network = run.sets.network
+        self._network, self._bracket = run.sets.network, bracket(run.sets.problem.machines)
         # With the whole fleet as the gain, the first policy is the quickest to clear the shop.
         self._latest = np.eye(1, chain.head)[0] * run.sets.problem.machines
         self._employed: Codebook | None = None
+        self._capacity = Capacity(self._network)
 
     def search(self) -> None:
         run, structures = self._run, self._run.sets.candidates
@@ -89,10 +113,12 @@ class _Search:
     def _search_best_first(self, families: list[Family]) -> None:
         keep = self._latest.nbytes * len(self._run.sets.candidates) <= _MOST_PAUSED_BYTES
         turns = count()
-        queue = [_Waiting(-inf, next(turns), family, None, None) for family in families]
+        queue = sorted(_Waiting(-self._most(f), next(turns), f, None, None) for f in families)
         while queue:
             priority, _, family, outlook, book = heapq.heappop(queue)
             outlook = self._latest if outlook is None else outlook
+            if len(family.members) == 1 and self._ledger.discard(family.members[0]):
+                continue
             if book is None:
                 book = Codebook(self._network, family.staff)
                 if self._scout(family, book, outlook):
@@ -106,6 +132,15 @@ class _Search:
                 for part in split(self._run.sets.problem, family.members, family.shared):
                     heapq.heappush(queue, _Waiting(priority, next(turns), part, outlook, None))
 
+    def _most(self, family: Family) -> float:
+        """The bound from capacity, which the ledger is told. Small networks are not worth it."""
+        if self._network.states < _FEWEST_BOUNDED_STATES:
+            return inf
+        most = self._capacity.most_operating(family.staff)
+        for member in family.members:
+            self._ledger.tighten(member, most)
+        return most
+
     def _scout(self, family: Family, book: Codebook, outlook: np.ndarray) -> bool:
         """One round, which leaves its estimate in the latest outlook. False if discarded."""
         self._run.announce(family.members[0])
@@ -113,7 +148,7 @@ class _Search:
         step = self._improve(family)
         if self._is_discarded(family, step):
             return False
-        self._evaluate(family, step, rough=True)
+        self._evaluate(family, step)
         return True
 
     def _discard_family(
@@ -127,32 +162,34 @@ class _Search:
             step = self._improve(family)
             if self._is_discarded(family, step):
                 return True
-            if self._evaluate(family, step, rough=True) > cutoff:
+            if self._evaluate(family, step) > cutoff:
                 break
         return False
 
     def _solve(self, structure: Structure, book: Codebook, outlook: np.ndarray) -> None:
         self._run.announce(structure)
-        alone = Family.of(structure)
+        self._most(alone := Family.of(structure))
+        if self._ledger.discard(structure):
+            return None
         self._employ(alone, book, outlook)
         narrowest, gain, stalled = inf, -inf, 0
         for _ in range(_MOST_ROUNDS):
             step = self._improve(alone)
             width = step.upper - step.lower
-            if width <= _AIM * min(step.upper, 1) or (stalled > 1 and width <= BRACKET):
+            enough = bracket(1) if stalled > 1 else _AIM * min(step.upper, 1)
+            if stalled > _PATIENCE or width <= _ROUNDINGS * step.error:
+                enough = self._bracket
+            if width <= enough:
                 return self._settle(structure, book)
             if self._is_discarded(alone, step):
                 return None
             if stalled > _PATIENCE:
                 break
-            previous, gain = gain, self._evaluate(alone, step)
+            # Where decisions nearly tie, the errors of a loose evaluation widen the bracket again.
+            previous, gain = gain, self._evaluate(alone, step, min(width, narrowest) / 10**stalled)
             stalled = 0 if width < narrowest / 2 or gain > previous + _AIM else stalled + 1
             narrowest = min(narrowest, width)
-        self._run.notes.append(
-            f"Policy iteration did not converge for {words.staff(structure.staff)}: its bounds "
-            f"stay {narrowest:.1e} apart. Rates of very different sizes can cause this."
-        )
-        return None
+        return note_no_convergence(self._run, structure, narrowest)
 
     def _employ(self, family: Family, book: Codebook, outlook: np.ndarray) -> None:
         self._chain.employ(book, idling=self._run.sets.idling or len(family.members) > 1)
@@ -164,15 +201,14 @@ class _Search:
             self._ledger.tighten(family.members[0], step.upper, max(step.lower, 0))
         return step
 
-    def _evaluate(self, family: Family, step: Improvement, rough: bool = False) -> float:
-        """Evaluate the improved policy, as closely as the next round can use. Returns its gain."""
+    def _evaluate(self, family: Family, step: Improvement, width: float | None = None) -> float:
+        """The gain of the improved policy: roughly, or as closely as this bracket can use."""
         self._run.count(family.members[0] if len(family.members) == 1 else None, 1)
-        width = step.upper - step.lower
-        tolerance = width * min(1e-2 if rough else 1e-3, width / 10)
+        share, width = (1e-2, step.upper - step.lower) if width is None else (1e-3, width)
+        tolerance = width * min(share, width / 10)
+        tolerance = max(tolerance, _AIM / 10 * min(step.upper, 1), step.error / 4)
         try:
-            outlook = self._chain.settle(
-                self._latest, step.residual, max(tolerance, _AIM / 10 * min(step.upper, 1))
-            )
+            outlook = self._chain.settle(self._latest, step.residual, tolerance)
         except SolverError:
             if len(family.members) == 1:
                 raise
@@ -203,16 +239,11 @@ class _Search:
     def _solution(
         self, structure: Structure, book: Codebook, outlook: np.ndarray, gain: float
     ) -> Solution:
-        """The policy, checked by its state probabilities, which the search never used."""
         chain = self._chain
         if self._employed is not book:
             self._employ(Family.of(structure), book, outlook)
             chain.improve(outlook, slack=_AIM / 50 * min(gain, 1))
         probabilities = chain.stationary()
         operating = chain.space.by_band(probabilities) @ chain.space.bands.operating
-        if not abs(operating - gain) <= 10 * BRACKET:
-            raise SolverError(
-                f"policy iteration gives {gain:.9f} machines operating, "
-                f"but its policy's state probabilities give {operating:.9f}"
-            )
+        check_gain(gain, operating, self._bracket)
         return Solution(chain.policy(), probabilities)

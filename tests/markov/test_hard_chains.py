@@ -5,9 +5,12 @@ import pytest
 from known_values import model
 from oracle import Oracle
 from pytest import approx
+from random_problems import random_problem
+from scipy.special import logsumexp, softmax
 
 import maintop_pyomo as mt
-from maintop_pyomo.markov import chain, compiled, krylov
+from maintop_pyomo.markov import chain, compiled, multigrid
+from maintop_pyomo.methods.capacity import Capacity
 
 MIXED = {"turnaround": 2, "airframe": 1, "engine": 2, "airframe_plus": 1, "airframe_plus_plus": 2}
 
@@ -32,31 +35,82 @@ def test_heavy_traffic_is_solved_without_factors(no_factoring):
 
 
 @pytest.mark.parametrize("name", ["flying_club_formations", "flying_club_cross_training"])
-def test_bicgstab_alone_gives_the_values_of_the_lp(name, monkeypatch, request):
+def test_the_multigrid_alone_gives_the_values_of_the_lp(name, monkeypatch, request):
     problem = model(name).with_values(machines=5)
     exact = mt.solve(problem, "separate").structures["operating"]
     request.getfixturevalue("no_factoring")
     monkeypatch.setattr(chain, "_MOST_SMALL_STATES", 0)
+    monkeypatch.setattr(multigrid, "_MOST_INVERTED_STATES", 30)
     monkeypatch.setattr(chain, "gmres", lambda apply, target, *_, **__: (0 * target, False))
     found = mt.solve(problem, "policy-iteration", "insight").structures["operating"]
     assert list(found) == approx(list(exact), abs=1e-7)
 
 
-def test_factors_are_not_taken_without_the_memory(no_factoring, monkeypatch):
-    monkeypatch.setattr(chain, "available_memory", lambda: 0)
+def in_series(machines, operation, rates, people=1):
+    """A task to a specialty, one after another, and E(n0) by the product form."""
+    names = "abc"[: len(rates)]
+    tasks = {m: {"rate": rates[n], "after": list(names[:n])} for n, m in enumerate(names)}
     problem = mt.Problem(
-        machines=110,
-        budget=2,
-        operation={"mean_time": 40},
-        tasks={"a": {"rate": 1}, "b": {"rate": 2, "after": ["a"]}},
-        specialties={name: {"cost": 1, "tasks": [name]} for name in "ab"},
+        machines=machines,
+        budget=people * len(rates),
+        operation={"rate": operation},
+        tasks=tasks,
+        specialties={m: {"cost": 1, "tasks": [m]} for m in names},
     )
-    assert mt.solve(problem, "policy-iteration").best.operating == approx(40, abs=1e-7)
+    n = np.arange(1, machines + 1)
+    inside = None
+    for rate in rates:
+        own = np.r_[0, -np.cumsum(np.log(rate * np.minimum(n, people)))]
+        if inside is not None:
+            own = np.array([logsumexp(inside[: k + 1] + own[k::-1]) for k in range(len(own))])
+        inside = own
+    chances = softmax(np.r_[0, -np.cumsum(np.log(operation * n))] + inside[::-1])
+    return problem, chances[1:] @ n
 
 
-def test_bicgstab_admits_failure():
-    solution, finished = krylov.bicgstab(lambda x: x * [0, 1, 2], np.ones(3), 1e-10, steps=50)
-    assert not finished and np.isfinite(solution).all()
+@pytest.mark.parametrize("rates", [(1, 1, 1), (1, 3000, 1.1)])
+def test_long_queues_take_few_steps(rates, no_factoring, monkeypatch):
+    problem, exact = in_series(45, 0.7, rates)
+    steps, apply = [], chain.Chain._unsettled
+    monkeypatch.setattr(chain.Chain, "_unsettled", lambda *a: steps.append(1) or apply(*a))
+    result = mt.solve(problem, "policy-iteration")
+    assert result.best.operating == approx(exact, abs=1e-8) and len(steps) < 60
+
+
+def test_nothing_more_is_taken_without_the_memory(no_factoring, monkeypatch):
+    monkeypatch.setattr(chain, "available_memory", lambda: 0)
+    monkeypatch.setattr(multigrid, "relative_values", None)
+    problem, exact = in_series(32, 1, (1, 2, 3))
+    assert mt.solve(problem, "policy-iteration").best.operating == approx(exact, abs=1e-7)
+
+
+def test_the_tolerance_grows_with_the_fleet():
+    problem, exact = in_series(10_000, 0.1, (1,), people=10)
+    result = mt.solve(problem, "policy-iteration")
+    assert result.status == "optimal" and result.best.operating == approx(exact, abs=1e-8)
+    assert result.best.lower_bound <= 100 <= result.best.upper_bound < 100 + 1e-6
+
+
+def test_rates_ten_thousandfold_apart_end_as_optimal():
+    times = {"tasks.electrical_minor.mean_time": 0.05, "tasks.mechanical_major.mean_time": 700}
+    problem = model("wind_farm").with_values(machines=28, **times)
+    best = mt.solve(problem, staff={"generalist": 5}).best
+    assert best.status == "optimal" and best.upper_bound - best.lower_bound < 1e-7
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_capacity_bounds_every_staff(seed):
+    problem = random_problem(seed)
+    capacity = Capacity(mt.generate(problem).network)
+    for outcome in mt.solve(problem, "policy-iteration", "insight", idling=True).outcomes:
+        assert outcome.operating <= capacity.most_operating(outcome.staff)
+
+
+def test_capacity_is_what_an_overloaded_staff_gives():
+    problem = model("flying_club").with_values(machines=14)
+    best = mt.solve(problem, "policy-iteration", "speed").best
+    most = Capacity(mt.generate(problem).network).most_operating(best.staff)
+    assert best.operating <= most <= 1.1 * best.operating
 
 
 def test_a_policy_that_cannot_be_evaluated_is_reported_with_true_bounds(monkeypatch):
