@@ -20,7 +20,8 @@ def search(run: Run) -> None:
     function = function_of(run.options.method)
     lp = BoundingLP._within(run, run.options.exclusion)
     try:
-        function(lp)
+        with run.watch.phase("solve"):
+            function(lp)
         run.sets.check()
     except (OutOfTime, MemoryError, SolverError):
         raise

@@ -9,4 +9,6 @@ def search(run: Run) -> None:
     options = run.options
     algorithm = thesis if options.plain or options.guided is False else tuned
     form = options.exclusion or ("row" if options.plain else "bounds")
-    algorithm.search(BoundingLP._within(run, form))
+    lp = BoundingLP._within(run, form)
+    with run.watch.phase("solve"):
+        algorithm.search(lp)
