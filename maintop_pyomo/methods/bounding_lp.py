@@ -272,8 +272,7 @@ class BoundingLP:
         run, layout = self._run, self._layout()
         start = self._bounding_basis if start is None else start
         session = self._prepare(layout, start, False)
-        # A cold solve cannot be paused, since presolve would begin again.
-        if run.trace is not None and not _is_cold(start):
+        if run.trace is not None:
             session.on_progress = lambda pivots, bound: run.mark(structure, pivots, bound)
         try:
             answer = self._linear.solve_structure(session, structure, cutoff)
@@ -295,7 +294,7 @@ class BoundingLP:
 
     def _prepare(self, layout: Layout, start: Any, primal: bool) -> solving.Session:
         """The solver, with 2.30 in place and the basis set."""
-        cold = _is_cold(start)
+        cold = start is None or (isinstance(start, str) and start == "cold")
         basis = None if cold else layout.basis(start, self._numbers)
         with self._run.watch.phase("build"):
             session, model = self._session, layout.program.model
@@ -384,7 +383,3 @@ class BoundingLP:
             if not self._by_hand:
                 raise
             raise LimitError("the time limit was reached; result() has what is proven") from None
-
-
-def _is_cold(start: Any) -> bool:
-    return start is None or (isinstance(start, str) and start == "cold")

@@ -66,6 +66,8 @@ class Layout:
         if source.sets.choices.keys != self.sets.choices.keys:
             raise InputError("start: this basis is of other sets, whose decisions differ")
         alike = source.rows == self.rows and len(kept.columns) == len(basic)
+        if source is self and start.structures == structures:
+            return kept
         if alike and (source is self or start.structures == structures):
             return Basis(kept.columns, kept.rows[: len(self.rows)])  # less the row of 2.30
         basic[self.column] = kept.columns[source.column]

@@ -57,7 +57,7 @@ def test_by_hand(form):
     lp.exclude({"generalist": 3})
     best = lp.solve()
     assert best.objective == pytest.approx(0.840862, abs=1e-6) and best.p.sum() == pytest.approx(1)
-    assert lp.solve(start=best.basis).iterations < best.iterations or form == "row"
+    assert lp.solve(start=best.basis).iterations == 0 < best.iterations
     assert lp.solve(start="cold").objective == pytest.approx(best.objective)
     assert lp.price(best.duals) == pytest.approx(best.objective)
     lp.exclude(1)
