@@ -9,8 +9,8 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from tempfile import TemporaryFile
 from typing import Any, Self
@@ -79,6 +79,23 @@ def _kill(processes: list[psutil.Process]) -> None:
             process.kill()
 
 
+@contextmanager
+def _dying_with_reader(pipe: int) -> Iterator[None]:
+    """Have Linux end this process group if the parent dies, even inside code that holds the GIL."""
+    if sys.platform != "linux":
+        yield
+        return
+    import fcntl
+
+    flags = fcntl.fcntl(pipe, fcntl.F_GETFL)
+    fcntl.fcntl(pipe, fcntl.F_SETOWN, -os.getpid())
+    fcntl.fcntl(pipe, fcntl.F_SETFL, flags | os.O_ASYNC)  # SIGIO, once no one can read it
+    try:
+        yield
+    finally:
+        fcntl.fcntl(pipe, fcntl.F_SETFL, flags)
+
+
 def _serve() -> None:
     requests: SimpleQueue[bytes] = SimpleQueue()
     inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
@@ -97,7 +114,8 @@ def _serve() -> None:
     while True:
         try:
             function, arguments, keywords = pickle.loads(requests.get())
-            answer = True, function(*arguments, **keywords)
+            with _dying_with_reader(outbox.fileno()):
+                answer = True, function(*arguments, **keywords)
         except Exception as error:
             answer = False, error
         outbox.write(cloudpickle.dumps(answer))

@@ -71,10 +71,9 @@ def check(form: Form, point: np.ndarray, duals: np.ndarray | None, loose: float 
 
 def _row_sizes(form: Form, point: np.ndarray, used: np.ndarray) -> np.ndarray:
     """What a row's violation is measured by. The error of a probability is absolute."""
-    sizes, mass = form.magnitudes, np.zeros(len(point))
-    mass[form.probabilities] = form.mass
+    sizes, counted = form.magnitudes, np.zeros(len(point))
+    counted[form.probabilities] = form.mass * used[form.probabilities]
     # A large coefficient counts only on a probability in use, or it would excuse the whole row.
-    most = np.where(used, inf, 1)[sizes.indices]
-    largest = form.by_row(np.maximum, np.minimum(sizes.data * mass[sizes.indices], most))
-    smallest = form.by_row(np.minimum, sizes.data)
-    return sizes @ np.abs(point) + largest + np.where(smallest > 0, smallest / 10, 1e-4)
+    largest = form.by_row(np.maximum, sizes.data * counted[sizes.indices])
+    usual = np.minimum(form.by_row(np.maximum, sizes.data), 1)
+    return sizes @ np.abs(point) + largest + np.where(usual > 0, usual / 2, 1e-4)

@@ -279,6 +279,7 @@ class LiveHighs(Session):
 
         def cancel() -> None:
             self._cancelled[0] = True
+            highs.setOptionValue("time_limit", 0.0)
 
         self._running = True
         try:

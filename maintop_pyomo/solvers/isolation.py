@@ -6,10 +6,10 @@ Its threads, its temporary files and its hold on standard output all end with th
 import atexit
 import os
 import re
-import shutil
 import tempfile
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from ..errors import SolverError
@@ -26,30 +26,25 @@ _idle: dict["_Process", threading.Timer] = {}
 _lock = threading.Lock()
 
 
-class _Process:
+class _Process(Worker):
     def __init__(self) -> None:
-        self.surroundings, self.folder = _surroundings(), tempfile.mkdtemp(prefix="maintop-")
-        self.worker = Worker(OPENBLAS_NUM_THREADS="1")
-
-    def end(self) -> None:
-        self.worker.close()
-        shutil.rmtree(self.folder, ignore_errors=True)
+        super().__init__(OPENBLAS_NUM_THREADS="1")
+        self.surroundings = _surroundings()
 
 
 def run_apart(name: str, watch: Watch, function: Callable[..., T], *arguments: Any) -> T:
     """Call a function in another process, which Ctrl-C and the time limit kill."""
     process = _taken()
     watch.leftovers.add(_retire_all)
-    try:
-        found = watch.wait_for(
-            lambda: process.worker.call(_within, process.folder, function, arguments),
-            process.worker.kill,
-        )
-    except BaseException as error:
-        process.end()
-        if isinstance(error, WorkerDied):
-            raise SolverError(f"{name} crashed: {error}") from None
-        raise
+    with tempfile.TemporaryDirectory(prefix="maintop-", ignore_cleanup_errors=True) as folder:
+        try:
+            call = partial(process.call, _within, folder, function, arguments)
+            found = watch.wait_for(call, process.kill)
+        except BaseException as error:
+            process.close()
+            if isinstance(error, WorkerDied):
+                raise SolverError(f"{name} crashed: {error}") from None
+            raise
     timer = threading.Timer(_IDLE_SECONDS, _retire, [process])
     timer.daemon = True
     with _lock:
@@ -72,7 +67,7 @@ def _surroundings() -> tuple:
 def _taken() -> _Process:
     with _lock:
         for process in list(_idle):
-            if process.surroundings == _surroundings() and process.worker.process.poll() is None:
+            if process.surroundings == _surroundings() and process.process.poll() is None:
                 _idle.pop(process).cancel()
                 return process
     return _Process()
@@ -81,7 +76,7 @@ def _taken() -> _Process:
 def _retire(process: _Process) -> None:
     with _lock:
         if _idle.pop(process, None) is not None and process.surroundings[0] == os.getpid():
-            process.end()
+            process.close()
 
 
 @atexit.register

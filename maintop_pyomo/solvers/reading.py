@@ -79,7 +79,8 @@ class Columns:
     def plain_sums(self, bodies: Iterable[Any]) -> tuple[sparse.csr_array, np.ndarray] | None:
         """A row and a constant for each, if all are sums of numbers times variables."""
         terms: list[Any] = []
-        start, negated = [0], []
+        negated: list[int] = []
+        start = [0]
         for body in bodies:
             if not _gather(body, terms, negated):
                 return None
@@ -91,7 +92,7 @@ class Columns:
             return None
         if (columns := self.find(members)).min(initial=0) < 0:
             return None
-        flips = np.array(negated, dtype=int)
+        flips = np.array(negated, dtype=np.intp)
         weights[np.cumsum(np.bincount(flips, minlength=len(terms) + 1))[:-1] % 2 == 1] *= -1
         return self._without_fixed(weights, columns, start)
 

@@ -14,7 +14,6 @@ PRIMAL_TOLERANCE, DUAL_TOLERANCE = 1e-10, 1e-9
 """The usual 1e-7 loses rare states, and errs by as much as structures differ."""
 _LARGEST_REWARD = 2.0**20
 _TIERS_APART = 2.0**10
-_MINUTE = 1e-6
 _EQUILIBRATION_ROUNDS = 4
 
 
@@ -69,13 +68,7 @@ class Scaling:
         sizes, point = np.abs(form.reward), np.clip(point, form.lower, form.upper)
         if (point != np.where(form.reward < 0, form.lower, form.upper))[sizes > self.cap].any():
             return False
-        room = (form.upper - form.lower) / self.columns
-        minute = (np.abs(point) / self.columns < _MINUTE) & (
-            sizes * np.abs(point) > 1e-3 * form.stake(point)
-        )
-        minute |= (room > 0) & (room < _MINUTE)
-        minute[form.probabilities] = False
-        if minute.any():
+        if (np.abs(np.log2(equilibrated(form).columns / self.columns)) > 20).any():
             return False
         drowned = ((sizes > 0) & (sizes * self.columns < self.unit / _TIERS_APART)).any()
         return not drowned or self.unit * DUAL_TOLERANCE <= 4 * tolerance(form, point)
