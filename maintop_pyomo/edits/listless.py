@@ -33,6 +33,10 @@ class ListlessModel(pyo.ConcreteModel):
         self._refuse(name, _COMPONENTS)
         super().add_component(name, val)
 
+    def del_component(self, name_or_object: Any) -> None:
+        self._refuse(name_or_object, _COMPONENTS)
+        super().del_component(name_or_object)
+
     def _refuse(self, name: Any, missing: tuple[str, ...]) -> None:
         if isinstance(name, str) and name in missing and vars(self).get("_in_edit"):
             raise InputError(

@@ -12,6 +12,7 @@ from .. import limits, words
 from ..checks import listed, number
 from ..errors import InfeasibleError, Interrupted, LimitError, SolverError
 from ..generators.network import Network
+from ..generators.refusals import too_large
 from ..generators.sets import Sets, check_problem
 from ..generators.structures import Structure, candidates
 from ..methods.ledger import Ledger, Race
@@ -20,9 +21,10 @@ from ..methods.run import Run
 from ..methods.solve import ONLY_FULL_STAFFS, search
 from ..problem.schema import Problem
 from ..results.estimated import LARGE_FLEET
-from ..results.study_tables import POINT, REDUCED, point, study_table
+from ..results.study_tables import POINT, point, study_table
 from ..watch import Progress, Watch
 from .estimates import estimated_frontier, refuse_for_large_fleet
+from .reduced import reduction_notes
 
 Offers = dict[float, list[Structure]]
 """The candidates at each budget. A staff that several budgets offer is one Structure."""
@@ -86,8 +88,9 @@ def frontier(
         outcomes = ledger.outcomes()
         open_ = {outcome.number for outcome in outcomes if outcome.status == "stopped"}
         done = [b for b in budgets if not any(s.number in open_ for s in offers[b])]
+        rows = list(_rows(ledger, done, by_strategy))
         return study_table(
-            list(_rows(ledger, done, by_strategy)),
+            rows,
             {"budget": float, **POINT, "best": bool, "strategy_changes": bool},
             study="frontier",
             name=problem.name,
@@ -97,7 +100,7 @@ def frontier(
             edited=edit is not None,
             structures=len(structures),
             solved=sum(outcome.status == "optimal" for outcome in outcomes),
-            notes=notes + [REDUCED] * network.reduced,
+            notes=notes + reduction_notes(network, [row for row in rows if row["best"]]),
         ).drop(columns=[] if by_strategy else ["best"])
 
     if not structures:
@@ -147,9 +150,10 @@ def _offers(
             renumbered = replace(structure, number=len(known) + 1, strategy=strategy)
             offers[budget].append(known.setdefault(tuple(structure.staff.items()), renumbered))
         if len(known) > limits.STRUCTURES:
-            raise LimitError(
+            raise too_large(
+                network,
                 f"the structures up to a budget of {words.money(budget)} are past the limit of "
-                f"{limits.STRUCTURES:,}; use fewer or smaller budgets"
+                f"{limits.STRUCTURES:,}; use fewer or smaller budgets",
             )
     return list(known.values()), offers
 

@@ -30,9 +30,10 @@ from ..methods.solve import search
 from ..problem.schema import Problem
 from ..results.estimated import LARGE_FLEET
 from ..results.outcome import Outcome
-from ..results.study_tables import POINT, REDUCED, point, study_table
+from ..results.study_tables import POINT, point, study_table
 from ..watch import Progress, Watch
 from .estimates import estimated_least_budget
+from .reduced import reduction_notes
 
 _GROWTH = 1.1
 _JUST_BELOW = 1 - 1e-9
@@ -170,7 +171,7 @@ def least_budget(
         found["highest_sortie_rate"] = hunt.ceiling()
         best = hunt.cheapest()
         found |= {"structures": len(hunt.judged), "rivals": hunt.rivals(best)}
-    found["notes"] += [REDUCED] * Network(problem).reduced
+    found["notes"] += reduction_notes(Network(problem), [point(best)])
     return study_table(
         [{"budget": best.cost, **point(best)}],
         {"budget": float, **POINT},

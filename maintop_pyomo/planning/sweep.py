@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from contextlib import suppress
 from itertools import product
 from math import prod
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,9 +17,10 @@ from ..batches.journal import edit_fingerprint, fingerprint
 from ..batches.workers import cores
 from ..checks import check_count, checked_time_limit, listed
 from ..errors import InfeasibleError, InputError, Interrupted, MaintopError
+from ..files.contents import read_bytes
 from ..generators.sets import check_problem
 from ..generators.structures import named_structure
-from ..methods.options import Options
+from ..methods.options import Options, own_name
 from ..methods.solve import solve
 from ..problem.overrides import REPLACES
 from ..problem.schema import Problem
@@ -43,7 +45,7 @@ def sweep(
     problem: Problem,
     vary: Mapping[str, Iterable[Any]],
     *,
-    method: str = "auto",
+    method: Any = "auto",
     staff: Mapping[str, int] | None = None,
     edit: Any = None,
     idling: bool = False,
@@ -69,7 +71,10 @@ def sweep(
     Options(method, edit=edit, seed=seed)
     if estimated := method == LARGE_FLEET:
         refuse_for_large_fleet(idling=idling, all_structures=all_structures)
-    grid, edit = _grid(vary), portable_edit(edit)
+    grid, edit, is_own = _grid(vary), portable_edit(edit), own_name(method) is not None
+    if is_own and not callable(method):
+        read_bytes(Path(method))  # so that a missing file is one error, not one for each point
+        method = str(Path(method).resolve())
     options = {
         "method": method,
         "staff": staff,
@@ -85,7 +90,8 @@ def sweep(
     with suppress(InfeasibleError):  # which is for each point to say
         if staff is not None:
             named_structure(problems[0], staff)
-    keys = [fingerprint("sweep", own.to_dict(), options, edited) for own in problems]
+    named = options | {"method": edit_fingerprint(method)} if is_own else options
+    keys = [fingerprint("sweep", own.to_dict(), named, edited) for own in problems]
     arguments = {k: (own, options | rest) for k, own in zip(keys, problems, strict=True)}
     jobs = Jobs(_solve_point, arguments, journal, retried=("failed", "stopped"))
 
@@ -96,6 +102,10 @@ def sweep(
             notes.append(
                 f"At {words.counted(reduced, 'point')} the network is reduced, "
                 "so the values are approximate."
+            )
+        if far_off := sum(bool(row.get("far_off")) for row in rows):
+            notes.append(
+                f"At {far_off:,} of them it is too far off to rely on; use --method {LARGE_FLEET}."
             )
         return study_table(
             rows,
@@ -156,5 +166,6 @@ def _solve_point(problem: Problem, options: dict[str, Any]) -> Row:
         "method": result.method,
         "states": result.states if result.states < 2**63 else None,
         "reduced": bool(result.reduction),
+        "far_off": bool(((result.reduction or {}).get("full_network") or {}).get("far_off")),
         "message": None if result.status in ("optimal", "estimated") else result.headline(),
     }

@@ -141,3 +141,16 @@ def test_another_file_is_not_taken_for_a_journal(tmp_path):
 def test_bad_input_is_refused_before_any_work(vary, options, message):
     with pytest.raises(mt.InputError, match=message):
         mt.sweep(CLUB, vary, **options)
+
+
+def test_a_changed_method_file_is_not_resumed(tmp_path):
+    file, resumed = tmp_path / "mine.py", []
+    text = "def search(lp):\n    for g in lp.sets.structures.index:\n        lp.exclude(g)\n"
+    for ending in ("", "", "# changed\n"):
+        file.write_text(f"{text}        lp.solve()\n{ending}")
+        with ThreadPoolExecutor(1) as executor:
+            table = mt.sweep(
+                CLUB, {"machines": [2]}, method=file, executor=executor, journal=tmp_path / "j"
+            )
+        resumed.append(table.attrs["resumed"])
+    assert resumed == [0, 1, 0] and table["operating"][0] == pytest.approx(0.840862, abs=1e-6)

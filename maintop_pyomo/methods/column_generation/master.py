@@ -71,6 +71,8 @@ class Master:
         """Enough that the reward alone gains nothing from slack, as a rule."""
         own = program.columns(self._variables)
         slopes = np.r_[program.reward[own], program.linearised(point).reward[own]]
+        if program.squares is not None:  # at its peak a square has no slope, but near it has
+            slopes = np.r_[slopes, program.squares.matrix[:, own].data ** 2 / 10]
         slope, stake = float(np.abs(slopes).max(initial=0)), program.stake(point)
         return 2 * (slope if slope > 1e-4 * stake else stake)
 
