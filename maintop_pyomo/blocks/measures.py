@@ -10,7 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..edits.bans import Bans
-from ..edits.lookups import Headcounts, Undefined
+from ..edits.lookups import Cost, Headcounts, Undefined
 from ..edits.state_functions import tabulate
 from ..generators.facts import StateFacts
 from ..generators.means import Means
@@ -87,7 +87,7 @@ def _add_staff(block: pyo.Block, p: Any, terms: Terms | Means) -> None:
             setattr(block, name, Undefined(name))
         return
     block.headcount = Headcounts(block.specialties, structure.staff)
-    block.cost = structure.cost
+    block.cost = Cost(structure.cost)
     if problem.cross_training:
         add_cross_training(block, p, terms)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partialmethod
 from math import isnan
+from numbers import Real
 from operator import is_
 from typing import Any
 
@@ -16,6 +17,7 @@ from pyomo.core.base.expression import NamedExpressionData
 from pyomo.core.expr.numeric_expr import LinearExpression, NumericValue, SumExpression
 
 from ..errors import InputError
+from .lookups import ComparedWithNan
 from .rules import NAN_LIMIT
 
 _PATCHING = threading.RLock()
@@ -38,8 +40,9 @@ def idioms_allowed() -> Iterator[None]:
 
 def _take_plain_truth(constraint: ConstraintData, set_value: Callable, expr: Any) -> None:
     """``block.cost <= 95`` is True or False, not algebra."""
-    if isinstance(expr, tuple) and any(isinstance(part, float) and isnan(part) for part in expr):
-        raise InputError(f"{constraint.local_name} {NAN_LIMIT}")  # Pyomo would compare it: False
+    parts = expr if isinstance(expr, tuple) else ()  # Pyomo would compare numbers, and find False
+    if isinstance(expr, ComparedWithNan) or any(isinstance(n, Real) and isnan(n) for n in parts):
+        raise InputError(f"{constraint.local_name} {NAN_LIMIT}")
     if isinstance(expr, bool | np.bool_):
         expr = pyo.Constraint.Feasible if expr else pyo.Constraint.Infeasible
     set_value(constraint, expr)

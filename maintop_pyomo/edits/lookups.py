@@ -1,7 +1,9 @@
 """Plain data that a block carries for edits."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
+from math import isnan
+from operator import ge, gt, le, lt
 from typing import Any, NoReturn
 
 from ..errors import InputError, suggestion
@@ -9,11 +11,36 @@ from ..generators.assignments import Assignment
 from ..generators.terms import Terms
 
 
+class ComparedWithNan(int):
+    """False, as in Python, but a constraint can tell that a limit was missing."""
+
+
+def _comparison(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    def noting_nan(number: Any, other: Any) -> Any:
+        missing = isinstance(other, float) and isnan(other)
+        return ComparedWithNan() if missing else compare(number.real, other)
+
+    return noting_nan
+
+
+class _Compared:
+    __le__, __ge__, __lt__, __gt__ = map(_comparison, (le, ge, lt, gt))
+
+
+class _People(_Compared, int):  # type: ignore[misc]
+    pass
+
+
+class Cost(_Compared, float):  # type: ignore[misc]
+    pass
+
+
 class Headcounts(dict[str, int]):
     """People by specialty, as plain numbers, so that an edit may branch on them."""
 
     def __init__(self, specialties: Iterable[str] = (), staff: Mapping[str, int] | None = None):
-        super().__init__(dict.fromkeys(specialties, 0), **(staff or {}))
+        people = {**dict.fromkeys(specialties, 0), **(staff or {})}
+        super().__init__({name: _People(count) for name, count in people.items()})
 
     def __missing__(self, name: str) -> NoReturn:
         raise InputError(f"no specialty is named {name!r}{suggestion(name, self)}")

@@ -122,6 +122,6 @@ class Run:
         if not (count := len(self.ledger.trusted())):
             return []
         return [
-            f"For {words.counted(count, 'structure')} the result rests on the solver's word: it "
-            "gave no duals, so we checked the values, but not that nothing better exists."
+            f"For {words.counted(count, 'structure')} the result rests on the solver's word, for "
+            "want of duals. The values are checked, but not that no better solution exists."
         ]

@@ -12,6 +12,7 @@ GAP = 5e-8
 """How far an optimum may lie from its proven bound, as a share of the reward at stake."""
 RESIDUAL = 1e-8
 """How far a row may be violated, as a share of its terms."""
+_MOST_ROUNDING = 19
 
 
 class Claim(NamedTuple):
@@ -60,6 +61,10 @@ def check(form: Form, point: np.ndarray, duals: np.ndarray | None, loose: float 
     tangent = form.linearised(point)
     if (bound := tangent.bound(duals)) > objective + allowed:
         bound, duals = min((bound, duals), (tangent.bound(-duals), -duals), key=lambda b: b[0])
+    if bound > objective + allowed:
+        # Where states are all but cut off, duals are so large that rounding them costs this much.
+        terms = (form.magnitudes.T @ np.abs(duals))[form.upper > form.lower].max(initial=0)
+        allowed += min(4 * np.finfo(float).eps * terms, _MOST_ROUNDING * allowed)
     if bound > objective + allowed:
         proven = "no bound" if bound == inf else f"only the bound {bound:.9g}"
         raise Unproven(f"it gives {objective:.9g}, but its duals prove {proven}")

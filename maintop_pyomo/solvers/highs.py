@@ -50,6 +50,8 @@ DEFAULTS = {
     "mip_feasibility_tolerance": 1e-9,
 }
 _QUIET = {"output_flag": False, "threads": 1}
+# An attempt that goes past these is going round in circles, and the next remedy has its turn.
+_MOST_IPM_STEPS, _MOST_PIVOTS_PER_ROW = 500, 200
 _OURS = {"objective_bound": "the modes set it", "time_limit": "use time_limit or --time-limit"}
 # Presolve multiplies rates along long queues and rare paths, which can ruin its answer.
 _REMEDIES: tuple[Settings, ...] = (
@@ -64,7 +66,8 @@ _PLACES = np.array([Place.kLower, Place.kUpper, Place.kZero, Place.kBasic], dtyp
 class Highs(Solver):
     @property
     def settings(self) -> dict[str, Any]:
-        return {**_QUIET, **DEFAULTS, **ALGORITHMS[self.name], **self.options}
+        ours = {**_QUIET, **DEFAULTS, "ipm_iteration_limit": _MOST_IPM_STEPS}
+        return {**ours, **ALGORITHMS[self.name], **self.options}
 
     def open(self, program: Form, watch: Watch) -> Session:
         """Only the simplex and interior-point methods can be interrupted in this process."""
@@ -242,12 +245,13 @@ class LiveHighs(Session):
         return duals + size * correction if status == highspy.HighsStatus.kOk else duals
 
     def _run_until(self, cutoff: float | None) -> None:
-        target = cutoff
+        most = _MOST_PIVOTS_PER_ROW * (len(self._units.rows) + 50)
+        target, most = cutoff, int(self.solver.options.get("simplex_iteration_limit", most))
         for attempt in range(1, 6):
             bound = inf if target is None else (self.program.offset - target) / self._units.unit
             self._highs.setOptionValue("objective_bound", bound)
             stepwise = self.on_progress and self._highs.getBasis().valid  # or presolve starts again
-            status = self._run_in_steps() if stepwise else self._run()
+            status = self._run_in_steps(most) if stepwise else self._run(most)
             if status != Status.kObjectiveBound or cutoff is None:
                 return
             if (bound := self.bound_so_far()) <= cutoff:
@@ -255,21 +259,19 @@ class LiveHighs(Session):
             # HiGHS perturbs costs, so the bound that can be proven lags a little behind its own.
             target = cutoff - 2**attempt * (bound - cutoff) if attempt < 4 and bound < inf else None
 
-    def _run_in_steps(self) -> Status:
-        limit = self.solver.options.get("simplex_iteration_limit", highspy.kHighsIInf)
+    def _run_in_steps(self, most: int) -> Status:
+        before = self.iterations or 0
         while True:
-            step = 1 + max(len(self._units.rows) // 100, (self.iterations or 0) // 50)
-            set_option(self._highs, "simplex_iteration_limit", step)
-            status = self._run()
-            if status != Status.kIterationLimit or (self.iterations or 0) >= int(limit):
-                set_option(self._highs, "simplex_iteration_limit", limit)
+            status = self._run(1 + max(len(self._units.rows) // 100, (self.iterations or 0) // 50))
+            if status != Status.kIterationLimit or (self.iterations or 0) >= before + most:
                 return status
             if self.on_progress:
                 self.on_progress(self.iterations or 0, self.bound_so_far())
 
-    def _run(self) -> Status:
+    def _run(self, pivots: int) -> Status:
         self.watch.check()
         highs, self._cancelled[0] = self._highs, False
+        set_option(highs, "simplex_iteration_limit", min(pivots, highspy.kHighsIInf))
         # The limit counts from the instance's first solve. It stops what no callback can: presolve.
         highs.setOptionValue("time_limit", highs.getRunTime() + max(self.watch.remaining, 0) + 0.2)
 

@@ -14,7 +14,7 @@ from . import highs
 from .evidence import Claim
 from .form import Form
 from .isolation import run_apart
-from .pyomo_calls import Interface, run_cold
+from .pyomo_calls import PIVOTS_IN_LOG, Interface, run_cold
 from .scaling import DUAL_TOLERANCE, PRIMAL_TOLERANCE
 from .session import Settings, Solver
 
@@ -93,7 +93,14 @@ def solver(name: str, options: Settings, notes: list[str] | None = None) -> Pyom
     family = _family(name)
     if _is_available(name):
         simplex, notes = highs.solver("highs", {}), [] if notes is None else notes
-        return PyomoSolver(name, options, remedies=family.remedies, simplex=simplex, notes=notes)
+        return PyomoSolver(
+            name,
+            options,
+            counts=name in PIVOTS_IN_LOG,
+            remedies=family.remedies,
+            simplex=simplex,
+            notes=notes,
+        )
     known = [*highs.ALGORITHMS, *(n for n in pyo.SolverFactory if not n.startswith("_"))]
     if name not in known and name not in _FAMILIES:
         raise InputError(

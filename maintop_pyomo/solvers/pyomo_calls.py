@@ -19,7 +19,7 @@ from ..watch import collection_paused
 from .evidence import Claim
 from .form import Form
 
-_PIVOTS_IN_LOG = {
+PIVOTS_IN_LOG = {
     "glpk": r"(?m)^[*+ #] *(\d+): (?:obj|mip) =",
     "cbc": r"(?:objective \S+ - |Total iterations: +)(\d+)",
 }
@@ -80,7 +80,7 @@ def run_cold(
         raise InputError(f"{name} refused an option: {refused[0]}")
     if claim.status == "failed" and re.search(_NO_OPTIMUM_IN_LOG, said):
         claim = Claim("no optimum", "infeasible or unbounded")
-    counts = re.findall(_PIVOTS_IN_LOG[name], said) if name in _PIVOTS_IN_LOG else None
+    counts = re.findall(PIVOTS_IN_LOG[name], said) if name in PIVOTS_IN_LOG else None
     return claim, None if counts is None else int(counts[-1]) if counts else 0
 
 

@@ -38,6 +38,8 @@ class Solver(ABC):
     cutoff: bool = False
     accuracy: float = 1e-6
     """How far, per operating machine, its optimum may lie from its policy's true value."""
+    counts: bool = True
+    """Whether it says how many iterations it took."""
     remedies: tuple[Settings, ...] = ()
     """Other settings to try. An ill-conditioned basis can defeat one and not the next."""
     simplex: "Solver | None" = None
@@ -171,9 +173,8 @@ class Session:
         self.watch.check()
         units = units.magnified(form, *self.solver.tolerances(form))
         shown = units.shown(scaling.without_idle_limits(form))
-        before, self.iterations = self.iterations, None  # unknown, if it is stopped
+        self._count(0 if self.solver.counts else None)  # which stands, should it be stopped
         claim, spent = self.solver.run(shown, settings, self.watch)
-        self.iterations = before
         self._count(spent)
         return units.restored(claim)
 
