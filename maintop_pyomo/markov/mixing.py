@@ -12,8 +12,11 @@ _NEGLIGIBLE = 1e-11
 
 
 def overlapping(shares: Sequence[np.ndarray]) -> int:
-    """The closed classes of a mix, given the probabilities on one class of each of its policies."""
-    meet = [[bool(((one > 0) & (other > 0)).any()) for other in shares] for one in shares]
+    """The closed classes of a mix, given the probabilities on one class of each of its policies.
+
+    Classes that meet only in states of negligible probability count as apart.
+    """
+    meet = [[np.minimum(one, other).sum() > _NEGLIGIBLE for other in shares] for one in shares]
     return int(connected_components(np.array(meet), directed=False)[0])
 
 

@@ -141,6 +141,18 @@ def test_closed_classes_are_mixed_and_reported():
     assert (classes > 1) == any("closed classes" in note for note in result.notes)
 
 
+def test_a_fleet_that_rests_does_so_where_it_often_comes():
+    """Any state with nothing operating would do for the master, even one that is never reached."""
+
+    def edit(block):
+        block.cap = pyo.Constraint(expr=block.busy["generalist"] <= 2)
+
+    result = mt.solve(model("yfxx"), COLUMNS, staff={"generalist": 5}, edit=edit, idling=True)
+    assert not any("closed classes" in note for note in result.notes)
+    assert result.policy["probability"].min() > 1e-4
+    assert_policy_gives_its_probabilities(result)
+
+
 def test_a_task_that_is_never_done_strands_the_fleet():
     result = mt.solve(CLUB, COLUMNS, edit=lambda block: block.forbid("engine"), idling=True)
     assert result.best.operating == pytest.approx(0, abs=1e-9)

@@ -96,6 +96,7 @@ class Generation:
     def _rounds(self, penalty: float, rewarded: bool) -> Iterator[tuple[Mix, float]]:
         """The master's optimum and the least bound so far, until the two stop closing in."""
         upper, narrowest, stalled, mix = inf, inf, 0, None
+        last = np.empty(0)
         while stalled < _PATIENCE:
             mix = mix or self._mix(penalty, rewarded)
             yield mix, upper
@@ -103,6 +104,9 @@ class Generation:
             gap, aim = upper - objective, _AIM * mix.stake if rewarded else FEASIBLE / 10
             stalled, narrowest = (0, gap) if gap < narrowest * 0.999 else (stalled + 1, narrowest)
             tolerance = max(min(gap * _CLOSER, _ROUGH * mix.stake), aim / 3)
+            if mix.slack <= FEASIBLE and np.array_equal(mix.prices, last):
+                tolerance = aim / 3  # the prices have settled
+            last = mix.prices
             cutoff = max(self._cutoff, objective + 0.9 * aim) if rewarded else -FEASIBLE
             bound, added = self._bound(mix, tolerance, cutoff, rewarded)
             upper = min(upper, bound)

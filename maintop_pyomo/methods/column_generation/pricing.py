@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
@@ -134,6 +134,8 @@ class _Compiled(Pricing):
     def solution(
         self, master: Master, columns: Sequence[Column], weights: Sequence[float]
     ) -> tuple[Solution, np.ndarray]:
+        values = [(quantity.of, quantity.values()) for quantity in master.quantities]
+        columns = _parked_nearby(columns, [own for of, own in values if of == "state"])
         shares = [weight * c.probabilities for c, weight in zip(columns, weights, strict=True)]
         policies, classes = [column.policy for column in columns], columns[0].classes
         probabilities, weighted = np.sum(shares, axis=0), overlapping(shares)
@@ -147,9 +149,32 @@ class _Compiled(Pricing):
         if not error <= _BALANCED:
             raise SolverError(f"the flows of the mixed policy are out of balance by {error:.1e}")
         self._run.notes += remarks(solution.policy, weighted, classes)
-        values = [(quantity.of, quantity.values()) for quantity in master.quantities]
         crews = solution.policy.crews_at_work(probabilities).sum(axis=0)
         return solution, _means(values, probabilities, crews)
+
+
+def _parked_nearby(columns: Sequence[Column], by_state: list[np.ndarray]) -> list[Column]:
+    """Move each policy that stays in one state to the likeliest state that is as good.
+
+    The mix then passes in and out of that state often, where it might have split into classes.
+    """
+    parked = [np.count_nonzero(column.probabilities) == 1 for column in columns]
+    if all(parked):
+        return list(columns)
+    working, moved = columns[parked.index(False)], list(columns)
+    space = working.policy.space
+    for n in np.flatnonzero(parked).tolist():
+        state = int(columns[n].probabilities.argmax())
+        alike = space.band(np.arange(space.size)) == space.band(np.array(state))
+        for values in by_state:
+            alike &= values == values[state]
+        visits = np.where(alike, working.probabilities, 0)
+        if visits.any() and not space.bands.end_total[space.band(np.array(state))]:
+            codes, state = working.policy.codes.copy(), int(visits.argmax())
+            codes[state] = 0
+            policy, there = replace(working.policy, codes=codes), np.eye(1, space.size, state)[0]
+            moved[n] = replace(columns[n], policy=policy, probabilities=there)
+    return moved
 
 
 def _means(values: list[tuple[Any, np.ndarray]], p: np.ndarray, crews: np.ndarray) -> np.ndarray:
