@@ -100,7 +100,7 @@ def add_census(block: pyo.Block, queue: Queue, view: View) -> None:
 
     if (last := queue.beyond) is not None:
         counted = total((1, machines[last, a]) for a in queue.counted)
-        block.beyond = pyo.Constraint(expr=counted >= (queue.tally.longest + 1) * p[last])
+        block.beyond = pyo.Constraint(expr=counted >= (queue.longest + 1) * p[last])
 
 
 def add_pairs(block: pyo.Block, queue: Queue, view: View) -> None:
@@ -163,8 +163,8 @@ def add_balance(block: pyo.Block, queue: Queue, view: View) -> None:
 
     Where a census cannot tell which one a move leads to, ``returning`` is free to choose.
     """
-    tally, beyond = queue.tally, queue.beyond
-    net: dict[tuple[int | None, int], Terms] = defaultdict(list)  # None is "groups known again"
+    beyond = queue.beyond
+    net: dict[tuple[Any, int], Terms] = defaultdict(list)
     falling: Terms = []
     for s in block.censuses:
         for a, b, rate, movers, r in _events(block, view, s):
@@ -177,21 +177,20 @@ def add_balance(block: pyo.Block, queue: Queue, view: View) -> None:
                 carried += [(c, c, _beside(block, r, c, s)) for c in queue.classes(s, but=a)]
             for source, target, amount in carried:
                 net[s, source].append((-rate, amount))
-                if t is None or t != beyond:
+                if t != beyond:
                     net[t, target].append((rate, amount))
 
-    from_totals = queue.with_total(tally.detailed) if tally.detailed < tally.longest else []
-    from_beyond = queue.with_total(tally.longest) if beyond is not None else []
-    brought = _add_returns(block, queue, view, from_totals + from_beyond)
-    for (s, a), flow in brought.items():
+    for (s, a), flow in _add_returns(block, queue, view, list(queue.returns)).items():
         net[s, a].append((1, flow))
-        if s in from_totals:
-            net[None, a].append((-1, flow))
-    if from_beyond:
-        returns = total((1, block.returning[s]) for s in from_beyond)
-        block.returns = pyo.Constraint(expr=returns <= total(falling))
-    rows = {(-1 if s is None else s, a): terms for (s, a), terms in net.items()}
-    block.balance = pyo.Constraint(list(rows), rule=lambda _, s, a: total(rows[s, a]) == 0)
+        if (known := queue.returns[s]) is not None:
+            net[known, a].append((-1, flow))
+    if beyond is not None:
+        returned = (block.returning[s] for s, known in queue.returns.items() if known is None)
+        block.returns = pyo.Constraint(expr=total((1, x) for x in returned) <= total(falling))
+    rows = [(s, a) for s, a in net if isinstance(s, int)]
+    block.balance = pyo.Constraint(rows, rule=lambda _, s, a: total(net[s, a]) == 0)
+    handed = [terms for (s, _), terms in net.items() if not isinstance(s, int)]
+    block.handover = pyo.Constraint(range(len(handed)), rule=lambda _, k: total(handed[k]) == 0)
 
 
 def _add_returns(

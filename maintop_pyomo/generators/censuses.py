@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import combinations_with_replacement
 from math import comb
 from typing import NamedTuple
 
@@ -16,6 +17,13 @@ OPERATING = 0
 
 Groups = list[tuple[tuple[int, ...], int]]
 """What a census knows: some sets of classes, and the number of machines in each."""
+
+
+class Counts(NamedTuple):
+    """The machines in each group of a tier, but for the group that holds the operation."""
+
+    tier: int
+    counts: tuple[int, ...]
 
 
 class Move(NamedTuple):
@@ -32,18 +40,20 @@ class Move(NamedTuple):
     """Per crew, of leaving the class."""
 
 
-class Tally(NamedTuple):
-    """What a queue counts: each group up to ``detailed`` machines in all, then only their total."""
+class Tier(NamedTuple):
+    """The groups that a queue counts while they hold at most ``longest`` machines together."""
 
     group_of: np.ndarray
     """For each station. The last group holds the operation, and is not part of the total."""
-    detailed: int
     longest: int
-    """All totals past this are one census."""
 
-    def censuses(self) -> int:
-        groups = int(self.group_of[0])
-        return comb(self.detailed + groups, groups) + self.longest - self.detailed + 1
+    @property
+    def groups(self) -> int:
+        return int(self.group_of[0])
+
+
+Tally = Sequence[Tier]
+"""Each tier merges groups of the one before. All totals past the last are one census."""
 
 
 class View:
@@ -92,7 +102,7 @@ class View:
 
     def nonzeros(self) -> float:
         """About how many its LP will have, without listing a census."""
-        censuses = sum(queue.tally.censuses() for queue in self.queues)
+        censuses = sum(queue.size for queue in self.queues)
         per_census = 4.5 * (len(self.moves) + len(self.classes))
         return censuses * per_census * (len(self.classes) + 1 if self.paired else 0.75)
 
@@ -141,44 +151,46 @@ class Queue:
     """The censuses of one tally, by number."""
 
     def __init__(self, view: View, tally: Tally) -> None:
-        self._view, self.tally, self._machines = view, tally, view.machine.problem.machines
-        self._group_of = [int(tally.group_of[view.class_of == a][0]) for a in view.classes]
-        self._rest = self._group_of[OPERATING]
-        self.counted = tuple(a for a in view.classes if self._group_of[a] != self._rest)
+        self._view, self._tally, self._machines = view, tally, view.machine.problem.machines
+        stations = np.unique(view.class_of, return_index=True)[1]  # one of each class
+        self._group_of = [tier.group_of[stations].tolist() for tier in tally]
+        self.counted = tuple(a for a in view.classes if self._group_of[0][a] < tally[0].groups)
+        self.longest = tally[-1].longest
+        self._tier_of = np.searchsorted([tier.longest for tier in tally], range(self.longest + 1))
+        self.size = 1 + sum(
+            comb(total + tally[k].groups - 1, total) for total, k in enumerate(self._tier_of)
+        )
 
     @cached_property
-    def _counts(self) -> list[tuple[int, ...]]:
-        """The censuses that know every group."""
-        counts: list[tuple[int, ...]] = [()]
-        for _ in range(self._rest):
-            counts = [(*c, n) for c in counts for n in range(self.tally.detailed - sum(c) + 1)]
-        return [(*c, self._machines - sum(c)) for c in counts]
+    def _number(self) -> dict[Counts, int]:
+        listed = (
+            Counts(k, tuple(map(chosen.count, range(self._tally[k].groups))))
+            for total, k in enumerate(self._tier_of.tolist())
+            for chosen in combinations_with_replacement(range(self._tally[k].groups), total)
+        )
+        return {counts: s for s, counts in enumerate(listed)}
 
     @cached_property
-    def _number(self) -> dict[tuple[int, ...], int]:
-        return {counts: s for s, counts in enumerate(self._counts)}
-
-    @cached_property
-    def _totals(self) -> list[int]:
-        rough = range(self.tally.detailed + 1, min(self.tally.longest + 1, self._machines) + 1)
-        return [*(self._machines - counts[-1] for counts in self._counts), *rough]
+    def _counts(self) -> list[Counts]:
+        return list(self._number)
 
     @cached_property
     def censuses(self) -> list[Groups]:
-        classes, fleet = self._view.classes, self._machines
+        classes, fleet = tuple(self._view.classes), self._machines
         members = [
-            tuple(a for a in classes if self._group_of[a] == g) for g in range(self._rest + 1)
+            [tuple(a for a in classes if group_of[a] == g) for g in range(tier.groups + 1)]
+            for tier, group_of in zip(self._tally, self._group_of, strict=True)
         ]
-        known = [list(zip(members, counts, strict=True)) for counts in self._counts]
-        for total in self._totals[len(known) :]:
-            apart = [(self.counted, total), (members[-1], fleet - total)]
-            known.append(apart if total <= self.tally.longest else [(tuple(classes), fleet)])
-        return known
+        known = [
+            list(zip(members[k], (*counts, fleet - sum(counts)), strict=True))
+            for k, counts in self._counts
+        ]
+        return known if self.beyond is None else [*known, [(classes, fleet)]]
 
     @property
     def beyond(self) -> int | None:
         """The census of all totals past the longest, if the fleet is that large."""
-        return len(self._totals) - 1 if self.tally.longest < self._machines else None
+        return self.size - 1 if self.longest < self._machines else None
 
     def groups(self, s: int, but: int | None = None) -> Groups:
         """The groups that have machines, when one machine of a class is set aside."""
@@ -189,20 +201,36 @@ class Queue:
     def classes(self, s: int, but: int | None = None) -> list[int]:
         return [a for classes, _ in self.groups(s, but) for a in classes]
 
-    def with_total(self, total: int) -> list[int]:
-        return [s for s, own in enumerate(self._totals) if own == total]
+    def after(self, s: int, source: int, target: int) -> int | Counts | None:
+        """The census that a move leads to, or all that is known of it if that has finer groups."""
+        k, counts = self._counts[s]
+        moved = [*counts, 0]
+        moved[self._group_of[k][source]] -= 1
+        moved[self._group_of[k][target]] += 1
+        known = Counts(k, tuple(moved[:-1]))
+        if (total := sum(known.counts)) > self.longest:
+            return self.beyond
+        if self._tier_of[total] > k:
+            known = self._merged(known, int(self._tier_of[total]))
+        return self._number.get(known, known)
 
-    def after(self, s: int, source: int, target: int) -> int | None:
-        """The census that a move leads to; None if a total falls to where groups are counted."""
-        total = self._totals[s] + (target in self.counted) - (source in self.counted)
-        if total > self.tally.detailed:
-            return len(self._counts) + total - self.tally.detailed - 1
-        if s >= len(self._counts):
-            return None
-        counts = list(self._counts[s])
-        counts[self._group_of[source]] -= 1
-        counts[self._group_of[target]] += 1
-        return self._number[tuple(counts)]
+    @cached_property
+    def returns(self) -> dict[int, Counts | None]:
+        """The censuses at the top of a tier, each as the next tier knows it; None for beyond."""
+        found: dict[int, Counts | None] = {}
+        for s, known in enumerate(self._counts):
+            if (total := sum(known.counts)) == self.longest:
+                found |= {} if self.beyond is None else {s: None}
+            elif (above := int(self._tier_of[total + 1])) > known.tier:
+                found[s] = self._merged(known, above)
+        return found
+
+    def _merged(self, known: Counts, tier: int) -> Counts:
+        counts = [0] * self._tally[tier].groups
+        coarser = dict(zip(self._group_of[known.tier], self._group_of[tier], strict=True))
+        for g, number in enumerate(known.counts):
+            counts[coarser[g]] += number
+        return Counts(tier, tuple(counts))
 
     def limits(self, s: int) -> list[tuple[int, dict[int, int], int]]:
         """Rows of a trade, a weight by size of crew, and the most that its crews can weigh."""

@@ -3,23 +3,23 @@
 These choices are guesses. They decide how tight the bound is, and never whether it holds.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
-from .censuses import Tally, View
+from .censuses import Tally, Tier, View
 from .machine import Machine
 from .trades import Trade, repairman_queue, trades
 
 _LEAST_WAITING = 1e-4  # as a share of the machines down
-_MOST_SHOPS = 3
-_FEWEST_GROUPS, _MOST_GROUPS = 4, 40
+_MOST_TRADES = 3
+_RIVAL = 0.35  # the share of the longest wait for which another trade gets a queue of its own
 _MOST_NONZEROS = 200_000
-_TAIL = 5e-3  # the chance of a total past the longest that a queue follows
-# The nonzeros that a view may have, and the chance of a total whose groups are not counted.
-_COUNTED = ((12_000, 1e-2), (45_000, 5e-3), (160_000, 3e-3))
+_FEWEST_GROUPS = 4
+_COUNTED = ((5, 40), (7, 220), (9, 470), (10, 800))  # groups and width
 
 
 class Plan(NamedTuple):
@@ -29,9 +29,12 @@ class Plan(NamedTuple):
     groups: tuple[int, ...]
     classes: int
     """0 for one queue that counts every machine that is down, and needs no pairs."""
-    rough: float = 0.2
-    """About the chance of a total whose groups are not counted."""
-    tail: float = _TAIL
+    width: int = 30
+    """The most censuses with the same total. Larger totals get fewer groups."""
+    rare: float = 0.5
+    """Totals that are reached less often than this get less than the full width."""
+    tail: float = 0.01
+    """About the chance of a total past the longest that is followed."""
 
 
 class Planner:
@@ -40,7 +43,7 @@ class Planner:
         self._stations = np.arange(len(machine.entering))
         self._mass = machine.unhindered()
         self._time_left = np.log(np.r_[1, machine.time_left()[1:]])
-        for name in ("view", "_waiting", "_wanted", "_counted_plan"):
+        for name in ("view", "_waiting", "_wanted"):
             setattr(self, name, cache(getattr(self, name)))
 
     def plans(
@@ -54,33 +57,26 @@ class Planner:
         short = [y for y in short if self._waiting(y) > _LEAST_WAITING * self._mass[1:].sum()]
         if not short:
             return
-        # Where few machines are down at once, they can all be counted.
-        if self._counted_plan(tuple(short), *_COUNTED[1]):
-            plans = (self._counted_plan(tuple(short), *budget) for budget in _COUNTED)
-        else:
-            plans = self._paired_plans(short[:_MOST_SHOPS], proven)
-        yield from (p for p in plans if p and self.view(p).nonzeros() <= _MOST_NONZEROS)
+        plans: Iterable[Plan] = [Plan(tuple(short), (g,), 0, w, 0.02, 1e-4) for g, w in _COUNTED]
+        if not self._can_count_all(short):
+            plans = self._paired_plans(short[:_MOST_TRADES], proven)
+        yield from (p for p in plans if self.view(p).nonzeros() <= _MOST_NONZEROS)
 
     def _paired_plans(self, short: list[Trade], proven: Callable[[Plan], float]) -> Iterator[Plan]:
+        short = [y for y in short if self._waiting(y) >= _RIVAL * self._waiting(short[0])]
         first = {trade: Plan((trade,), (1,), 6) for trade in short}
         yield from first.values()
         worst, *others = sorted(short, key=lambda trade: proven(first[trade]))
-        yield Plan((worst,), (1,), 9)
+        yield Plan((worst,), (2,), 6, width=16)
         if others:
             yield Plan((worst, others[0]), (1, 1), 8)
-        yield Plan((worst,), (2,), 6)
+        yield Plan((worst,), (2,), 8, width=20)
 
-    def _counted_plan(self, short: tuple[Trade, ...], nonzeros: int, rough: float) -> Plan | None:
-        """As many groups as fit, unless those are too few to tell the stations apart."""
-        fitting = None
-        for groups in range(min(_FEWEST_GROUPS, len(self._stations) - 1), _MOST_GROUPS):
-            view = self.view(plan := Plan(short, (groups,), 0, rough, _TAIL / 100))
-            if view.nonzeros() > nonzeros:
-                break
-            fitting = plan
-            if len(view.classes) <= groups or groups + 1 == len(self._stations):
-                break
-        return fitting
+    def _can_count_all(self, short: list[Trade]) -> bool:
+        """Whether so few machines are down that enough groups of them fit a view."""
+        usual = int(np.searchsorted(np.cumsum(self._queue(short, self._stations > 0)[0]), 0.9))
+        groups = min(_FEWEST_GROUPS, len(self._stations) - 1)
+        return comb(usual + groups - 1, usual) <= _COUNTED[1][1]
 
     def _waiting(self, trade: Trade) -> float:
         """About how many machines would wait for this trade if no other were short of people."""
@@ -92,13 +88,13 @@ class Planner:
     def view(self, plan: Plan) -> View:
         if not plan.classes:
             tally = self._tally(plan.trades, plan.groups[0], plan)
-            class_of = (tally.group_of + 1) % (tally.group_of[0] + 1)
+            class_of = (tally[0].group_of + 1) % (tally[0].groups + 1)
             return View(self._machine, plan.trades, class_of, [tally], paired=False)
         tallies = [
             self._tally((trade,), groups, plan)
             for trade, groups in zip(plan.trades, plan.groups, strict=True)
         ]
-        marks = np.column_stack([self._stations > 0, *(tally.group_of for tally in tallies)])
+        marks = np.column_stack([self._stations > 0, *(tally[0].group_of for tally in tallies)])
         parts = np.unique(marks, axis=0, return_inverse=True)[1].ravel()
         features = np.column_stack([self._features(plan.trades), self._time_left])
         class_of = self._split(parts, features, plan.classes)
@@ -108,12 +104,18 @@ class Planner:
         """With pairs it counts the machines that have a job for one trade, and else all down."""
         counted = self._wanted(short[0]) > 0 if plan.classes else self._stations > 0
         features = np.where(counted[:, None], self._features(short), 0)
-        parts = self._split(counted.astype(int), features, groups + 1)
-        below = np.cumsum(self._queue(short, counted)[0])
-        chances = 1 - plan.rough, 1 - min(plan.tail, plan.rough)
-        detailed, longest = np.searchsorted(below, chances).clip(1, self._fleet).tolist()
-        group_of = (parts - 1) % (parts.max() + 1)
-        return Tally(group_of, detailed if parts.max() > 1 else longest, longest)
+        reached = np.cumsum(self._queue(short, counted)[0][::-1])[::-1]
+        longest: dict[int, int] = {}  # by the number of groups
+        for total in range(1, max(int((reached >= plan.tail).sum()), 2)):
+            width = plan.width * min(reached[total] / plan.rare, 1) ** 0.75
+            while groups > 1 and comb(total + groups - 1, total) > width:
+                groups -= 1
+            longest[groups] = total
+        tiers: dict[int, Tier] = {}  # there may be fewer stations than groups
+        for groups, total in longest.items():
+            parts = self._split(counted.astype(int), features, groups + 1)
+            tiers[parts.max()] = Tier((parts - 1) % (parts.max() + 1), total)
+        return list(tiers.values())
 
     def _wanted(self, trade: Trade) -> np.ndarray:
         """For each station, the people of a trade that a machine there could use."""

@@ -28,7 +28,7 @@ from ..solvers.program import compile_model
 from ..solvers.rough import rough_bounds
 from ..watch import UNLIMITED, Watch
 
-_WORK = 25.0
+_WORK = 27.0
 """Work is counted from the sizes of the LPs, so that results repeat. A unit is about a second."""
 _CLOSE_ENOUGH = 2e-3  # as a share of the machines that operate, or of those down if they are fewer
 _LOOK_AHEAD = 40
@@ -211,7 +211,8 @@ class FleetBound:
 
     def _work(self, study: _Study) -> float:
         size = self._planner(study.staff).view(study.plan).nonzeros() / 50_000
-        return 0.05 + 0.3 * size + (3.0 if study.plan.classes else 1.2) * size**1.6
+        weight = 1.1 if not study.plan.classes else 2.5 if len(study.plan.groups) == 1 else 5
+        return 0.05 + 0.3 * size + weight * size**1.6
 
     def _scope(self, study: _Study) -> tuple[np.ndarray, np.ndarray]:
         """The rows that a staff's head counts must meet for a study to bound it."""

@@ -67,15 +67,15 @@ def test_every_kind_of_view_holds_even_with_most_censuses_unlisted(seed):
     problem = crowded(seed)
     worst = min(exact(problem).outcomes, key=lambda outcome: outcome.operating)
     short, tail = tuple(trades(problem, worst.staff)), (0.6, 0.2, 1e-9)[seed % 3]
-    paired = Plan(short[:2], (2, 1)[: len(short)], 5, 0.7, tail)
-    plans = Plan(short, (3,), 0, 0.7, tail), paired
+    paired = Plan(short[:2], (2, 1)[: len(short)], 5, 3, 0.5, tail)
+    plans = Plan(short, (3,), 0, 4, 0.5, tail), paired
     tight = bound_of(problem, worst.staff, *plans)
     assert worst.operating - 1e-8 <= tight <= bound_of(problem, worst.staff) + 1e-6
 
 
 def test_a_census_of_every_station_is_the_exact_model():
     club, staff = model("flying_club").with_values(machines=3), {"generalist": 4}
-    whole = Plan(tuple(trades(club, staff)), (4,), 0, 0)
+    whole = Plan(tuple(trades(club, staff)), (4,), 0, 1000, 1e-9, 0)
     assert bound_of(club, staff, whole) == pytest.approx(1.274631, abs=2e-6)
 
 
@@ -115,7 +115,7 @@ def test_tasks_left_out_of_a_large_network_only_raise_the_bound(monkeypatch):
 
 def test_poor_duals_give_a_weaker_bound_and_never_a_wrong_one(monkeypatch):
     problem, staff = repairmen(12, 2), {"fitter": 2}
-    plan, bounds = Plan(tuple(trades(problem, staff)), (1,), 0, 0), []
+    plan, bounds = Plan(tuple(trades(problem, staff)), (1,), 0, tail=0), []
     for iterations in (2, 5, 100):
         monkeypatch.setitem(rough._OPTIONS, "ipm_iteration_limit", iterations)
         monkeypatch.setitem(rough._OPTIONS, "presolve", "off")
