@@ -105,9 +105,9 @@ def _warm_up(options: dict[str, Any]) -> bool:
         same["method"] = "sequential"
     with suppress(MaintopError):
         solve(example("flying_club"), **same)
-    kernels = sys.modules.get("maintop_pyomo.markov.kernels")
-    compiled = (getattr(kernel, "stats", None) for kernel in vars(kernels or object).values())
-    return any(stats.cache_misses for stats in compiled if stats is not None)
+    if (compiled := sys.modules.get("maintop_pyomo.markov.compiled")) is None:
+        return False
+    return compiled.load_every_kernel()
 
 
 def _timed(problem: Model, options: dict[str, Any], patience: float) -> dict[str, Any]:

@@ -86,12 +86,7 @@ class State:
         space = self._facts.space
         network, bands = space.network, space.bands
         at = self._state - bands.shift[bands.start.searchsorted(self._state, side="right") - 1]
-        stations, counts = space.placements.station[at], space.placements.count[at]
-        return [
-            network.tasks.named(int(network.pending[z]))
-            for z, machines in zip(stations.tolist(), counts.tolist(), strict=True)
-            for _ in range(machines)
-        ]
+        return [network.tasks.named(int(network.pending[z])) for z in space.placements.stations(at)]
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"a state has operating, needing, pending and number, but no {name}")

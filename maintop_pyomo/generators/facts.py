@@ -46,10 +46,8 @@ class StateFacts:
         if task not in self._needing:
             if task not in self.tasks:
                 raise InputError(f"no task is named {task!r}{suggestion(task, self.tasks)}")
-            space, placements = self.space, self.space.placements
-            needs = (space.network.pending >> self.tasks.index(task) & 1).astype(np.uint16)
-            machines = (needs[placements.station] * placements.count).sum(axis=1, dtype=np.uint16)
-            self._needing[task] = np.concatenate([machines[p] for p in space.placements_by_band()])
+            needs = self.space.network.pending >> self.tasks.index(task) & 1
+            self._needing[task] = self.space.total(needs.astype(np.uint16))
         return self._needing[task]
 
     def spread(self, by_band: np.ndarray) -> np.ndarray:

@@ -6,8 +6,6 @@ the end of an operation can lead to a higher one.
 """
 
 from collections.abc import Iterator
-from functools import reduce
-from operator import add
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -39,8 +37,9 @@ class Bands(NamedTuple):
     """The ends of operations in band c: ``end_start[c]:end_start[c + 1]`` of ``end_rate``."""
     end_rate: np.ndarray
     end_total: np.ndarray
-    target_start: np.ndarray
-    """From here, ``end_target`` has a row for each state of band c and a column for each end."""
+    end_offset: np.ndarray
+    """End e leads from state i to ``end_target[end_offset[e] + i] + end_shift[e]``."""
+    end_shift: np.ndarray
     end_target: np.ndarray
 
 
@@ -111,21 +110,13 @@ class StateSpace:
             watch.check()
             blocks.append(list(self.end_blocks(c)))
         widths = np.array([sum(len(block.outcomes) for block in band) for band in blocks])
-        target_start = np.cumsum([0, *(widths * (last - first))])
-        targets, rates = np.empty(target_start[-1], dtype=np.int32), []
+        targets, row_start = self._end_targets(watch)
+        rates, offsets, shifts = [], [], []
         for c, band in enumerate(blocks):
-            table = targets[target_start[c] : target_start[c + 1]].reshape(last[c] - first[c], -1)
-            column = 0
             for block in band:
-                watch.check()
-                endings = self.network.endings[block.group]
-                reached = np.arange(first[c], last[c], dtype=np.int32)[:, None]
-                for member in endings.stations[block.outcomes].T:
-                    reached = self.placements.grown[member, reached]
-                reached += shift[block.band]
-                table[:, column : column + len(block.outcomes)] = reached
-                column += len(block.outcomes)
-                rates.append(block.weight * endings.rates[block.outcomes])
+                rates.append(block.weight * self.network.endings[block.group].rates[block.outcomes])
+                offsets.append(row_start[block.group][block.outcomes] - shift[c])
+                shifts.append(np.full(len(block.outcomes), shift[block.band]))
         end_rate = np.concatenate(rates)
         return Bands(
             start=start,
@@ -137,9 +128,29 @@ class StateSpace:
             end_start=np.cumsum([0, *widths]),
             end_rate=end_rate,
             end_total=np.bincount(np.repeat(np.arange(len(widths)), widths), end_rate, len(widths)),
-            target_start=target_start,
+            end_offset=np.concatenate(offsets),
+            end_shift=np.concatenate(shifts),
             end_target=targets,
         )
+
+    def _end_targets(self, watch: Watch) -> tuple[np.ndarray, list[np.ndarray]]:
+        """For each outcome, a row of the placements that it leads to; and where the rows begin."""
+        grown, endings = self.placements.grown, self.network.endings
+        if [group.size for group in self.groups] == [1]:
+            return grown.ravel(), [endings[0].stations[:, 0].astype(np.int64) * grown.shape[1]]
+        lengths = [self.placements.start[-1 - group.size] for group in self.groups]
+        first = np.cumsum([0, *(n * len(e.rates) for n, e in zip(lengths, endings, strict=True))])
+        targets, row_start = np.empty(first[-1], dtype=np.int32), []
+        for start, length, (outcomes, _) in zip(first, lengths, endings, strict=False):
+            row_start.append(start + length * np.arange(len(outcomes)))
+            table = targets[start : start + length * len(outcomes)].reshape(-1, length)
+            for part in np.array_split(np.arange(len(table)), table.size // 1_000_000 + 1):
+                watch.check()
+                reached = np.arange(length)
+                for member in outcomes[part].T:
+                    reached = grown[member[:, None], reached]
+                table[part] = reached
+        return targets, row_start
 
     def end_blocks(self, band: int) -> Iterator[EndBlock]:
         """The ends of operations that change the state, in the order of ``bands.end_rate``."""
@@ -172,6 +183,11 @@ class StateSpace:
         ended = self.groups_operating @ (sizes * self.network.end_rates)
         return ended * problem.units_per_day / problem.machines
 
+    @property
+    def count_ends(self) -> int:
+        """The transitions that end an operation."""
+        return int(np.diff(self.bands.start) @ np.diff(self.bands.end_start))
+
     def by_band(self, probabilities: np.ndarray) -> np.ndarray:
         return np.add.reduceat(probabilities, self.bands.start[:-1])
 
@@ -181,11 +197,27 @@ class StateSpace:
         # Sorting 16-bit numbers is several times faster.
         most = int(sizes.max()) * self.network.problem.machines
         sizes = sizes.astype(np.uint16 if most < 2**16 else np.uint32)
-        columns = zip(self.placements.station.T, self.placements.count.T, strict=True)
-        total = reduce(add, (sizes[station] * count for station, count in columns))
-        return np.concatenate([total[part] for part in self.placements_by_band()])
+        return self.total(sizes)
 
-    def placements_by_band(self) -> list[slice]:
+    def total(self, by_station: np.ndarray) -> np.ndarray:
+        """In every state, the sum over the machines in maintenance."""
+        totals = self.placements.total(by_station)
+        if len(self.groups) == 1:
+            return totals
+        return np.concatenate([totals[part] for part in self._placements_by_band()])
+
+    def mean_machines(self, probabilities: np.ndarray) -> np.ndarray:
+        """E(n_z) for the maintenance stations; place 0 holds 0."""
+        chances = np.zeros(self.placements.start[-1])
+        for part, first in zip(self._placements_by_band(), self.bands.start, strict=False):
+            chances[part] += probabilities[first:][: part.stop - part.start]
+        return self.placements.mean_machines(chances)
+
+    def occupied(self, states: np.ndarray) -> np.ndarray:
+        """A row for each state, of records with a ``station`` and its ``count``, padded with 0."""
+        return self.placements.occupied(self.placement(states))
+
+    def _placements_by_band(self) -> list[slice]:
         start, shift = self.bands.start, self.bands.shift
         return list(map(slice, start[:-1] - shift, start[1:] - shift))
 
@@ -198,19 +230,18 @@ class StateSpace:
 
     def pending_jobs(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Positions in ``states``, the jobs there in greedy order, and the machines at each."""
-        placement, jobs = self.placement(states), self.network.jobs
-        row, column = np.nonzero(self.placements.count[placement])
-        station = self.placements.station[placement[row], column].astype(np.int64)
+        occupied, jobs = self.occupied(states), self.network.jobs
+        row, column = np.nonzero(occupied["count"])
+        station = occupied["station"][row, column].astype(np.int64)
         job, owner = ranges(jobs.start[station], jobs.start[station + 1])
-        machines = self.placements.count[placement[row], column].astype(np.int64)
+        machines = occupied["count"][row, column].astype(np.int64)
         order = np.lexsort((jobs.priority[job], row[owner]))
         return row[owner][order], job[order], machines[owner][order]
 
     def pending_tasks(self, states: np.ndarray) -> np.ndarray:
         """For each state and task, the machines for which the task is pending."""
-        placement = self.placement(states)
-        pending = self.network.pending[self.placements.station[placement]]
-        counts = self.placements.count[placement]
+        occupied = self.occupied(states)
+        pending, counts = self.network.pending[occupied["station"]], occupied["count"]
         tasks = range(len(self.network.tasks.names))
         return np.column_stack([((pending >> m & 1) * counts).sum(axis=1) for m in tasks])
 
@@ -222,9 +253,11 @@ class StateSpace:
         A job has one outcome, unless it finishes a machine that then draws a formation.
         """
         bands, jobs, band = self.bands, self.network.jobs, self.band(states)
-        placement = states - bands.shift[band]
-        column = (self.placements.station[placement] == jobs.station[job, None]).argmax(axis=1)
-        moved = self.placements.grown[jobs.target[job], self.placements.without[placement, column]]
+        # A state's jobs come together, so its row is looked up once for them all.
+        changes = np.diff(states, prepend=-1) != 0
+        occupied, row = self.occupied(states[changes]), np.cumsum(changes) - 1
+        column = (occupied["station"][row] == jobs.station[job, None]).argmax(axis=1)
+        moved = self.placements.grown[jobs.target[job], occupied["without"][row, column]]
         finishes, first = jobs.target[job] == 0, bands.finish_start[band]
         draw, owner = ranges(first, np.where(finishes, bands.finish_start[band + 1], first + 1))
         shift = np.where(finishes[owner], bands.finish_shift[draw], bands.shift[band[owner]])
@@ -235,8 +268,8 @@ class StateSpace:
         bands, band = self.bands, self.band(states)
         first, last = bands.end_start[band], bands.end_start[band + 1]
         end, owner = ranges(first, last)
-        row_start = bands.target_start[band] + (states - bands.start[band]) * (last - first)
-        return owner, bands.end_target[(row_start - first)[owner] + end], end
+        reached = bands.end_target[bands.end_offset[end] + states[owner]] + bands.end_shift[end]
+        return owner, reached.astype(np.int32), end
 
     def rate_matrix(self, states: np.ndarray, work: Work) -> "csr_array":
         """r_ij^k for j other than i: a row per decision, made in ``states`` and doing ``work``."""
@@ -263,8 +296,8 @@ class StateSpace:
                 if seated % group.size
             ]
             outside.append(parts)
-        placement = self.placement(states)
-        stations, counts = self.placements.station[placement], self.placements.count[placement]
+        occupied = self.occupied(states)
+        stations, counts = occupied["station"], occupied["count"]
         labels = {z: self.network.label(z) for z in np.unique(stations).tolist()}
         return [
             ", ".join(

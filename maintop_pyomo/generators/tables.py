@@ -51,13 +51,14 @@ def routing(network: Network) -> pd.DataFrame:
 
 def states(space: StateSpace) -> pd.DataFrame:
     every = np.arange(space.size)
-    band, placement = space.band(every), space.placement(every)
+    band = space.band(every)
     table = pd.DataFrame(
         {"operating": space.operating.astype(int), "waiting": space.waiting[band]},
         index=numbered("state", space.size),
     )
     if space.network.stations <= _WIDEST:
-        at, machines = space.placements.station[placement], space.placements.count[placement]
+        occupied = space.occupied(every)
+        at, machines = occupied["station"], occupied["count"]
         for z in range(1, space.network.stations + 1):
             table[f"n{z}"] = (machines * (at == z)).sum(axis=1, dtype=int)
     return table.assign(description=space.describe(every))

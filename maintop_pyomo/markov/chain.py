@@ -185,7 +185,7 @@ class Chain(ABC):
         size, network = self.space.size, self.space.network
         if size <= _MOST_SMALL_STATES or network.stations == 1 or 4 * self.head < size:
             return False
-        moves = len(self.space.bands.end_target) + size * min(network.stations, 20)
+        moves = self.space.count_ends + size * min(network.stations, 20)
         return size * _BYTES_PER_COARSENED_STATE + moves * 60 <= available_memory()
 
     @cached_property

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -15,18 +15,23 @@ from ..generators.states import StateSpace
 from ..problem.parts import Operation, Specialty, Task
 from ..problem.schema import Problem
 from ..watch import UNLIMITED, Watch
-from . import kernels
+from . import improvement, multigrid, sweeps
 from .chain import Chain
+from .jit import has_compiled, prepare
+from .layout import layout, moves
+from .plans import plans
 from .policy import Codebook, Policy
-from .roster import decision_width, roster, scratch
+from .roster import SLOT, decision_width, roster, scratch
 
 _MOST_THREADS = 8
 # Sizes of one call to a kernel: enough to be worth a thread, and short enough for Ctrl-C.
 _FEWEST_SHARED_STATES = 1_500
 _MOST_IMPROVED_STATES = 60_000
 _MOST_SEARCHED_STATES = 2_000  # where crews can be formed in several ways
-_FEWEST_SHARED_ENDS = 300_000
+_FEWEST_SHARED_ENDS = 1_000_000
 _MOST_SWEPT_STATES = 4_000_000
+_improvers: set[bool] = set()
+"""Which of the two forms of the improving kernel are loaded."""
 
 
 class Improvement(NamedTuple):
@@ -36,7 +41,7 @@ class Improvement(NamedTuple):
     upper: float
     residual: np.ndarray
     error: float
-    """What slack and rounding add to each side of the bracket."""
+    """What rounding adds to each side of the bracket."""
 
 
 def threads_for(states: int) -> int:
@@ -47,20 +52,10 @@ def threads_for(states: int) -> int:
 class CompiledChain(Chain):
     def __init__(self, space: StateSpace, watch: Watch = UNLIMITED) -> None:
         super().__init__(space, watch)
-        placements, jobs = space.placements, space.network.jobs
-        self._moves = kernels.Moves(
-            placements.station,
-            placements.count,
-            placements.without,
-            placements.grown,
-            jobs.start,
-            jobs.station,
-            jobs.target,
-            jobs.task,
-            np.zeros(0, dtype=np.int64),
-        )
-        self._slots = placements.station.shape[1] * int(np.diff(jobs.start).max())
-        self._bands, self._threads = space.bands, threads_for(space.size)
+        self._layout = self._plain = layout(space)
+        self._moves, self._ends = moves(space), space.count_ends
+        self._slots = space.placements.width * int(np.diff(space.network.jobs.start).max())
+        self._threads = threads_for(space.size)
         # Its threads start on first use, and end when the chain is collected.
         self._pool = ThreadPoolExecutor(max(self._threads - 1, 1))
         self._storage = [np.empty(0, dtype=np.int32)]
@@ -68,8 +63,7 @@ class CompiledChain(Chain):
     def employ(self, book: Codebook, idling: bool) -> None:
         """Take on a staff. It has no policy until ``improve`` gives it one."""
         self._book, self._has_policy = book, False
-        self._roster = roster(book, idling)
-        self._rooms = [scratch(self._roster, self._slots) for _ in range(self._threads)]
+        self._price(idling, None)
         width = decision_width(self._roster, self._slots)
         if len(self._storage[0]) < self.space.size * width:
             self._storage = [np.empty(self.space.size * width, dtype=np.int32) for _ in range(2)]
@@ -78,33 +72,49 @@ class CompiledChain(Chain):
         )
         self._codes[0] = self._targets[0] = 0
 
+    def _price(self, idling: bool, prices: np.ndarray | None) -> None:
+        """Make each thread's arguments for the knapsacks. The policy stays as it is."""
+        self._roster, jobs = roster(self._book, idling, prices)
+        self._earnings = 0 * self._book.weights
+        if prices is not None:
+            self._earnings = self._book.by_code(np.where(prices > -np.inf, prices, 0))
+        listed, self._rooms = plans(self._roster, jobs, self._slots), []
+        for _ in range(self._threads):
+            way = (None, self._roster, scratch(self._roster, self._slots))
+            slots = np.zeros(self._slots + 4, SLOT)
+            self._rooms.append(
+                (jobs, slots, *((listed.for_thread(), None, None) if listed else way))
+            )
+
     def follow(self, policy: Policy) -> None:
         """Take on a policy that is not randomised."""
         self._book, self._codes = policy.book, policy.codes
-        self._targets = np.empty_like(policy.codes)
+        self._targets, jobs = np.empty_like(policy.codes), self.space.network.jobs
+        tables = self._layout.bands, self._moves, jobs.station, jobs.target
         per_job = policy.book.ways * policy.book.stride
         for first, last in self._stretches(self.space.size):
-            kernels.link(
-                first, last, self.space.bands, self._moves, self._codes, per_job, self._targets
-            )
+            self._run(sweeps.link, first, last, *tables, per_job, self._codes, self._targets)
 
     def policy(self) -> Policy:
         """The present policy, not a copy: it holds until the next ``employ`` or ``improve``."""
         return Policy(self.space, self._book, self._codes)
 
-    def improve(self, outlook: np.ndarray, slack: float) -> Improvement:
+    def improve(self, outlook: np.ndarray, slack: float, rough: float = 0.0) -> Improvement:
         """Choose the best decision in every state, and bracket the optimal gain.
 
         For any relative values, the least and greatest of reward + max Qv bound that gain. The
         pass leaves this sum at the outlook's gain, except for the change in the outlook.
+        ``rough`` saves knapsacks, and may add as much to the upper bound.
         """
-        error = self._decide(outlook[0], outlook, slack)
+        error, rounding = self._decide(outlook[0], outlook, slack, rough)
         residual = self.outlook_of(self.values) - outlook
-        lower, upper = min(residual.min(), 0) - error, max(residual.max(), 0) + error
-        return Improvement(float(outlook[0] + lower), float(outlook[0] + upper), residual, error)
+        lower, upper = min(residual.min(), 0) - rounding, max(residual.max(), 0) + error
+        return Improvement(float(outlook[0] + lower), float(outlook[0] + upper), residual, rounding)
 
-    def _decide(self, gain: float, known: np.ndarray, slack: float) -> float:
-        """One pass of the knapsacks. Returns the largest error left in an optimality equation."""
+    def _decide(
+        self, gain: float, known: np.ndarray, slack: float, rough: float = 0.0
+    ) -> tuple[float, float]:
+        """One pass of the knapsacks. Returns the most that it leaves undone, and of rounding."""
         order, stages = self._schedule
         if self._book.ways > 1:
             stages = [
@@ -112,73 +122,67 @@ class CompiledChain(Chain):
                 for first, last, shared in stages
                 for start in range(first, last, _MOST_SEARCHED_STATES)
             ]
+        tables = self._layout.bands, self._layout.draws, self._moves
+        rest = self._book.weights, self._earnings, float(gain), known, self._has_policy
+        policy = float(slack), float(rough), self.values, self._codes, self._targets
 
-        def improve(thread: int, first: int, last: int) -> float:
-            return kernels.improve(
-                order[first:last],
-                self._bands,
-                self._moves,
-                self._roster,
-                self._rooms[thread],
-                gain,
-                known,
-                self._has_policy,
-                slack,
-                self.values,
-                self._codes,
-                self._targets,
-            )
+        def improve(thread: int, first: int, last: int) -> tuple[float, float]:
+            arguments = order[first:last], *tables, *self._rooms[thread], *rest, *policy
+            return improvement.improve(*arguments)
 
-        error = max(max(self._share(improve, *stage)) for stage in stages)
+        if (variant := self._rooms[0][2] is None) not in _improvers:
+            prepare(self.watch, lambda: improve(0, 0, 0))
+            _improvers.add(variant)
+        errors = [error for stage in stages for error in self._share(improve, *stage)]
         self._has_policy = True
-        return error
+        return max(error for error, _ in errors), max(rounding for _, rounding in errors)
 
     def sweep(self, outlook: np.ndarray, rewarded: bool = True) -> np.ndarray:
+        policy = (
+            self._layout.bands,
+            self._layout.draws,
+            self._codes,
+            self._targets,
+            self._book.weights,
+        )
         for first, last in self._stretches(self.space.size):
-            kernels.sweep(
-                first,
-                last,
-                self._bands,
-                self._codes,
-                self._targets,
-                self._book.weights,
-                outlook,
-                float(rewarded),
-                self.values,
-            )
+            self._run(sweeps.sweep, first, last, *policy, outlook, float(rewarded), self.values)
         return self.outlook_of(self.values, rewarded)
 
     def outlook_of(self, values: np.ndarray, rewarded: bool = True) -> np.ndarray:
-        bands, outlook = self._bands, np.empty(self.head)
-        self._share(
-            lambda _, first, last: kernels.look_ahead(first, last, bands, values, outlook),
-            0,
-            self.head,
-            len(bands.end_target) > _FEWEST_SHARED_ENDS,
-        )
-        outlook[0] += bands.operating[0] * rewarded
+        outlook = np.zeros(self.head)
+
+        def look(_: int, first: int, last: int) -> None:
+            sweeps.follow_ends(first, last, self._layout, False, outlook, values)
+
+        if not sweeps.follow_ends.signatures:
+            prepare(self.watch, lambda: look(0, 0, 0))
+        self._share(look, 0, self.head, self._ends > _FEWEST_SHARED_ENDS)
+        outlook[0] += self._layout.bands[0]["reward"] * rewarded
         return outlook
 
     def flow(self, head: np.ndarray) -> np.ndarray:
-        bands, flowed = self.space.bands, np.zeros(self.space.size)
-        kernels.flow_up(0, self.head, bands, head, flowed)
+        flowed, own = np.zeros(self.space.size), self._plain
+        self._run(sweeps.follow_ends, 0, self.head, own, True, head, flowed)
+        policy = own.bands, own.draws, self._codes, self._targets, self._book.weights
         for first, last in self._stretches(self.space.size, backwards=True):
-            kernels.flow_down(
-                first, last, bands, self._codes, self._targets, self._book.weights, flowed
-            )
+            self._run(sweeps.flow_down, first, last, *policy, flowed)
         return flowed
 
     def rates(self) -> sparse.csr_array:
-        bands, size = self.space.bands, self.space.size
-        draws = int(np.diff(bands.finish_start).max())
-        most = np.count_nonzero(self._codes) * draws + len(bands.end_target)
+        size, draws = self.space.size, int(np.diff(self.space.bands.finish_start).max())
+        most = np.count_nonzero(self._codes) * draws + self._ends
         start, reached = np.empty(size + 1, dtype=np.int64), np.empty(most, dtype=np.int32)
-        rates = np.empty(most)
-        kernels.list_moves(
-            bands, self._codes, self._targets, self._book.weights, start, reached, rates
-        )
+        policy, rates = (self._codes, self._targets, self._book.weights), np.empty(most)
+        self._run(sweeps.list_moves, self._layout, *policy, start, reached, rates)
         start = start.astype(np.int32 if most < 2**31 else np.int64)
         return sparse.csr_array((rates, reached, start), shape=(size, size))
+
+    def _run(self, kernel: Any, *arguments: Any) -> None:
+        """Kernels are loaded when first needed, so that none is compiled in vain."""
+        if not kernel.signatures:
+            prepare(self.watch, lambda: kernel.compile(tuple(map(numba.typeof, arguments))))
+        kernel(*arguments)
 
     def _stretches(self, size: int, backwards: bool = False) -> Iterator[tuple[int, int]]:
         for first in range(0, size, _MOST_SWEPT_STATES)[:: -1 if backwards else 1]:
@@ -217,19 +221,23 @@ class CompiledChain(Chain):
         return order, stages
 
 
-@cache
-def load_kernels() -> None:
-    """Compile every kernel, or read it from the cache, by running it on the smallest model."""
+def load_every_kernel() -> bool:
+    """So that a timed solve need not. Says whether any kernel has been compiled in this process."""
     problem = Problem(
         machines=1,
-        budget=1,
+        budget=2,
+        cross_training=True,
         operation=Operation(rate=1),
         tasks={"task": Task(rate=1)},
-        specialties={"worker": Specialty(cost=1, tasks=("task",))},
+        specialties={name: Specialty(cost=1, tasks=("task",)) for name in "ab"},
     )
     chain = CompiledChain(StateSpace(Network(problem)))
-    chain.employ(Codebook(chain.space.network, {"worker": 1}), idling=False)
-    chain.improve(np.ones(1), 1e-12)
+    for staff in ({"a": 1}, {"a": 1, "b": 1}):
+        chain.employ(Codebook(chain.space.network, staff), idling=False)
+        chain.improve(np.ones(1), 1e-12)
     chain.follow(chain.policy())
     chain.evaluate()
     chain.stationary()
+    chain.rates()
+    multigrid.load_kernels()
+    return has_compiled()

@@ -16,10 +16,8 @@ def chain_of(policy: Policy, watch: Watch = UNLIMITED) -> Chain:
     if space.size <= _MOST_STATES_WITHOUT_KERNELS or policy.state is not None:
         states = np.arange(space.size)
         return SparseChain(space, space.rate_matrix(states, policy.work(states)[0]), watch)
-    from .compiled import CompiledChain, load_kernels
-    from .jit import prepare
+    from .compiled import CompiledChain
 
-    prepare(watch, load_kernels)
     chain = CompiledChain(space, watch)
     chain.follow(policy)
     return chain

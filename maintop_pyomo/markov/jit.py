@@ -20,6 +20,7 @@ from ..watch import Watch
 COMPILING = "compiling the kernels, which is needed only once"
 # Without Numba's runtime, passing arrays between kernels counts no references.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_kernels: list[Any] = []
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -27,6 +28,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(Exception):  # as when no folder can be written to
         compiled._cache = _Cache(function)
+    _kernels.append(compiled)
     return compiled
 
 
@@ -37,8 +39,13 @@ def inline(function: Callable[..., Any]) -> Any:
 
 def prepare(watch: Watch, first_use: Callable[[], object]) -> None:
     """Run something that loads kernels, and say so if they must be compiled."""
-    with event.install_listener("numba:compile", _Announcer(watch)):
+    with watch.phase("build"), event.install_listener("numba:compile", _Announcer(watch)):
         watch.wait_for(first_use)
+
+
+def has_compiled() -> bool:
+    """Whether this process has missed a kernel in the cache."""
+    return any(compiled.stats.cache_misses for compiled in _kernels)
 
 
 class _Announcer(event.Listener):
@@ -83,7 +90,7 @@ class _Cache(caching.FunctionCache):
         key = repr((signature, fields, codegen.magic_tuple(), numba.__version__))
         name = f"{self._impl.filename_base.split('-')[0]}.{sha256(key.encode()).hexdigest()[:16]}"
         python = self._impl.filename_base.rsplit(".", 1)[1]
-        parts: Any = (getattr(part, "py_func", function) for part in function.__globals__.values())
-        files = sorted({__file__, *(part.__code__.co_filename for part in parts)})
-        stamp = b"".join(Path(file).read_bytes() for file in files)
+        # A kernel may be built from parts in any file of its folder.
+        files = sorted({Path(__file__), *Path(function.__code__.co_filename).parent.glob("*.py")})
+        stamp = b"".join(file.read_bytes() for file in files)
         return Path(self.cache_path, f"{name}.{python}.nbc"), stamp

@@ -81,7 +81,7 @@ class _Level:
     @classmethod
     def of(cls, rates: sparse.csr_array, leak: float, watch: Watch, transposed: bool) -> "_Level":
         if not _relax.signatures:
-            prepare(watch, _load_kernels)
+            prepare(watch, load_kernels)
         least = _LEAST_LEAK * rates.data.sum() / rates.shape[0]
         return cls(rates, leak, max(leak, least), watch, transposed)
 
@@ -225,7 +225,7 @@ def _relax(
         solution[state] = total * time[state]
 
 
-def _load_kernels() -> None:
+def load_kernels() -> None:
     rates, ones = sparse.csr_array(1 - np.eye(2)), np.ones(2)
     _groups(rates, ones)
     _relax(Rows.of(rates), ones, ones, 0.0, True, ones.copy())

@@ -19,12 +19,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..generators.states import StateSpace
 from ..watch import UNLIMITED, Watch
-from .compiled import CompiledChain, load_kernels
+from .compiled import CompiledChain
 from .evaluation import chain_of, class_labels
-from .jit import prepare
 from .policy import Codebook, Policy, chunks
 from .priced import Priced
-from .roster import roster, scratch
 
 _MOST_ROUNDS = 300
 _PATIENCE = 12
@@ -36,7 +34,6 @@ class Pricer(CompiledChain):
     """Each call to ``best`` starts from where an earlier one ended, for any staff."""
 
     def __init__(self, space: StateSpace, watch: Watch = UNLIMITED) -> None:
-        prepare(watch, load_kernels)
         super().__init__(space, watch)
         self._start = np.zeros(self.head), np.zeros(space.size)
 
@@ -68,7 +65,7 @@ class Pricer(CompiledChain):
 
         ``reward`` is by state, and ``prices`` by job and kind of crew, for one crew at work.
         """
-        top, unit = float(reward.max()), self._price(reward, prices)
+        top, unit = float(reward.max()), self._scale(reward, prices)
         scaled, aim = (reward - top) / unit, tolerance / unit
         outlook, anchor = self._start
         leak = _FIRST_LEAK * self._book.weights[self._book.weights > 0].min()
@@ -133,11 +130,11 @@ class Pricer(CompiledChain):
         row, job, _ = self.space.pending_jobs(states)
         state, kept = states[row], allowed[job]
         if len(banned := self._moves.banned):
-            kept &= banned[state] >> self._moves.job_task[job] & 1 == 0
+            kept &= banned[state] >> self.space.network.jobs.task[job] & 1 == 0
         owner, reached, _ = self.space.repairs(state[kept], job[kept])
         return np.array([state[kept][owner], job[kept][owner], reached], dtype=np.int32)
 
-    def _price(self, reward: np.ndarray, prices: np.ndarray | None) -> float:
+    def _scale(self, reward: np.ndarray, prices: np.ndarray | None) -> float:
         """Give the staff its prices, in a unit that makes the rewards span about 1."""
         book = self._book
         table = np.zeros((len(book.network.jobs.task), len(book.crews)))
@@ -146,8 +143,7 @@ class Pricer(CompiledChain):
         unit = float(np.ptp(reward) + np.abs(table).max() * self._codes.shape[1]) or 1.0
         if self._forbidden is not None:
             table[self._forbidden] = -inf
-        self._roster = roster(book, self._roster.idling, table / unit if table.any() else None)
-        self._rooms = [scratch(self._roster, self._slots) for _ in self._rooms]
+        self._price(self._roster.idling, table / unit if table.any() else None)
         return unit
 
     def _improve(
@@ -158,7 +154,7 @@ class Pricer(CompiledChain):
         self._leak_at(leak)
         known = reward + leak * anchor
         known[1 : self.head] += outlook[1:]
-        error = self._decide(gain, known, slack)
+        error, _ = self._decide(gain, known, slack)
         residual = self.outlook_of(self.values) - outlook
         residual[0] += reward[0]
         drift = gain + leak * (self.values - anchor)
@@ -167,10 +163,9 @@ class Pricer(CompiledChain):
 
     def _leak_at(self, leak: float) -> None:
         """To the kernels the leak is one more way for a state to end, and the reward is known."""
-        bands, self.leak = self.space.bands, leak
-        self._bands = bands._replace(
-            operating=0 * bands.operating, end_total=bands.end_total + leak
-        )
+        bands, self.leak = self._plain.bands.copy(), leak
+        bands["reward"], bands["ending"] = 0, bands["ending"] + leak
+        self._layout = self._plain._replace(bands=bands)
 
     def _best_class(self, drift: np.ndarray) -> tuple[np.ndarray | slice, int]:
         """The closed class that is proven to earn most, and the number of classes."""

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..generators.crews import Crew, pools
+from .layout import records
 from .policy import Codebook
 
-_MOST_PACKED_PEOPLE = 12  # beyond this, searching over counts of crews is the quicker knapsack
+SLOT = np.dtype([("value", "f8"), ("job", "i8"), ("target", "i8"), ("machines", "i8")])
 
 
 class Roster(NamedTuple):
@@ -34,17 +35,6 @@ class Roster(NamedTuple):
     """What a crew earns beyond its speed times the job's price."""
     way_code: np.ndarray
     """Its place among the task's kinds of crew."""
-    job_class: np.ndarray
-    """-1 if the job is forbidden."""
-    job_rate: np.ndarray
-    job_price: np.ndarray
-    job_packing: np.ndarray
-    """The crew; the last and first place that it can fill in the packing table; the most crews."""
-    pool_top: np.ndarray
-    """Each pool's last place in the packing table. Empty if this staff cannot be packed."""
-    weights: np.ndarray
-    earnings: np.ndarray
-    """The price of every code. Empty if there are no prices."""
     ways: int
     stride: int
     idling: bool
@@ -53,12 +43,10 @@ class Roster(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One thread's working space. A *slot* is a job that is pending in the state at hand."""
+    """One thread's working space for the search."""
 
-    job: np.ndarray
-    target: np.ndarray
-    machines: np.ndarray
-    value: np.ndarray
+    codes: np.ndarray
+    targets: np.ndarray
     gain: np.ndarray
     rank: np.ndarray
     units: np.ndarray
@@ -73,11 +61,6 @@ class Scratch(NamedTuple):
     later_worth: np.ndarray
     later_density: np.ndarray
     free: np.ndarray
-    unit_slot: np.ndarray
-    packed_worth: np.ndarray
-    """For each pool and number of its people, the most that they can gain."""
-    packed_units: np.ndarray
-    """The units that gain it, one to a bit."""
 
 
 class _Way(NamedTuple):
@@ -87,8 +70,11 @@ class _Way(NamedTuple):
     code: int
 
 
-def roster(book: Codebook, idling: bool, prices: np.ndarray | None = None) -> Roster:
-    """``prices`` is the reward of one crew at work, by job and kind of crew; -inf forbids."""
+def roster(book: Codebook, idling: bool, prices: np.ndarray | None) -> tuple[Roster, np.ndarray]:
+    """The staff, and a record for each job, whose class is -1 if it is forbidden.
+
+    ``prices`` is the reward of one crew at work, by job and kind of crew; -inf forbids.
+    """
     jobs = book.network.jobs
     heads: list[int] = []
     pool_people, pool_classes, class_ways = [0], [0], [0]
@@ -115,14 +101,16 @@ def roster(book: Codebook, idling: bool, prices: np.ndarray | None = None) -> Ro
     for row, way in zip(takes, ways, strict=True):
         row[: len(way.people)] = way.people
     crew_sizes = takes[class_ways[:-1]].sum(axis=1)
-    packing, tops = np.zeros((len(most) + 1, 4), np.uint64), np.zeros(0, np.uint64)
-    if len(heads) == len(pool_people) - 1 and max(heads) <= _MOST_PACKED_PEOPLE:
-        tops = np.cumsum(np.add(heads, 1), dtype=np.uint64) - 1
-        pool_of = np.repeat(np.arange(len(heads)), np.diff(pool_classes))
-        bottom = (tops - heads)[pool_of] + crew_sizes
-        packing[:-1] = np.column_stack([crew_sizes, tops[pool_of], bottom, most])
-    every_job = np.arange(len(jobs.task))
-    return Roster(
+    table = records(
+        rate=book.rate(np.arange(len(jobs.task)), book.first_crew[jobs.task]),
+        price=job_price,
+        target=jobs.target,
+        task=jobs.task,
+        place=0 * job_class,
+        most=0 * job_class,
+        **{"class": job_class},
+    )
+    staff = Roster(
         np.array(heads),
         np.array(pool_people),
         np.array(pool_classes),
@@ -133,18 +121,12 @@ def roster(book: Codebook, idling: bool, prices: np.ndarray | None = None) -> Ro
         np.array([way.speed for way in ways], dtype=float),
         np.array([way.price for way in ways], dtype=float),
         np.array([way.code for way in ways], dtype=np.int64),
-        job_class,
-        book.rate(every_job, book.first_crew[jobs.task]),
-        job_price,
-        packing[job_class],
-        tops,
-        book.weights,
-        np.zeros(0) if prices is None else book.by_code(np.where(prices > -np.inf, prices, 0)),
         book.ways,
         book.stride,
         idling,
         idling and any(way.price for way in ways),
     )
+    return staff, table
 
 
 def _shapes(
@@ -179,17 +161,14 @@ def decision_width(staff: Roster, slots: int) -> int:
 
 def scratch(staff: Roster, slots: int) -> Scratch:
     classes, ways = len(staff.class_most), len(staff.way_speed) + 1
-    places = int(staff.pool_top.max(initial=0)) + 1
     # Spare room keeps the small arrays of two threads out of each other's cache lines.
     by_slot, whole = (classes + 2, slots + 8), np.int64
-    job, target, machines = np.empty((3, slots + 16), whole)
+    codes, targets = np.empty((2, slots * staff.ways + 16), whole)
     way, way_class, way_count, best_count, served = np.empty((5, ways + 16), whole)
     earned, later_worth = np.empty((2, ways + 16))
     return Scratch(
-        job=job,
-        target=target,
-        machines=machines,
-        value=np.empty(slots + 16),
+        codes=codes,
+        targets=targets,
         gain=np.empty(by_slot),
         rank=np.empty(by_slot, whole),
         units=np.empty(classes + 16, whole),
@@ -203,7 +182,4 @@ def scratch(staff: Roster, slots: int) -> Scratch:
         later_worth=later_worth,
         later_density=np.empty((ways + 16, len(staff.heads))),
         free=np.empty(len(staff.heads) + 16, whole),
-        unit_slot=np.empty(64 + 16, whole),
-        packed_worth=np.empty(places + 16)[8:][:places],
-        packed_units=np.empty(places + 16, np.uint64)[8:][:places],
     )

@@ -17,8 +17,7 @@ import numpy as np
 from .. import words
 from ..errors import SolverError
 from ..generators.structures import Structure
-from ..markov.compiled import CompiledChain, Improvement, load_kernels
-from ..markov.jit import prepare
+from ..markov.compiled import CompiledChain, Improvement
 from ..markov.policy import Codebook
 from ..results.solution import Solution
 from .capacity import Capacity
@@ -69,8 +68,6 @@ def check_gain(gain: float, operating: float, tolerance: float) -> None:
 def search(run: Run) -> None:
     if run.options.solver:
         run.notes.append("Policy iteration uses no solver, so HiGHS played no part.")
-    with run.watch.phase("build"):
-        prepare(run.watch, load_kernels)
     with run.watch.phase("generate"):
         run.watch.say(f"listing {words.counted(run.sets.network.states, 'state')}")
         chain = CompiledChain(run.sets.space, run.watch)

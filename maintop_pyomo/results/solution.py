@@ -66,13 +66,7 @@ class Solution:
     @cached_property
     def machines_at_stations(self) -> np.ndarray:
         """E(n_z) for the maintenance stations; place 0 holds 0."""
-        space = self.policy.space
-        chance = np.zeros(len(space.placements.station))
-        for placements, first in zip(space.placements_by_band(), space.bands.start, strict=False):
-            chance[placements] += self.probabilities[first:][: placements.stop - placements.start]
-        columns = zip(space.placements.station.T, space.placements.count.T, strict=True)
-        size = space.network.stations + 1
-        return np.sum([np.bincount(at, chance * count, size) for at, count in columns], axis=0)
+        return self.policy.space.mean_machines(self.probabilities)
 
     def find(self, state: int | Machines, outside: Mapping[int, int] | None) -> int:
         """A state from its number or its machines, counted from 0."""

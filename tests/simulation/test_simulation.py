@@ -128,11 +128,8 @@ def test_greedy_work_is_the_models_greedy_policy_in_every_state(problem, staff):
     tabled = Dispatcher(problem, staff, greedy_policy(space, staff))
     untabled = Dispatcher(problem, staff, None)
     for state in range(space.size):
-        placement, seating = space.placement(state), space.seatings[space.band(state)]
-        places = zip(
-            space.placements.station[placement], space.placements.count[placement], strict=True
-        )
-        shop = tuple((int(space.network.pending[z]), int(n)) for z, n in places if n)
+        seating, (places,) = space.seatings[space.band(state)], space.occupied(np.array([state]))
+        shop = tuple((int(space.network.pending[z]), int(n)) for z, n, _ in places if n)
         first, second = (d.rule(seating, shop).decisions[0].orders for d in (tabled, untabled))
         assert set(first) == set(second)
 

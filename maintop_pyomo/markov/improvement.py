@@ -1,0 +1,199 @@
+"""The compiled pass that gives every state its best decision. sweeps.py describes a decision.
+
+A *slot* is a job that is pending in the state at hand. Its *gain* is its rate times the value that
+it reaches less the state's own, plus its price. The best decision is a knapsack of gains: from a
+table of plans where the staff allows, and otherwise by the search in knapsack.py. Numba compiles
+only the one whose argument is not None.
+"""
+
+import numpy as np
+from numpy import uint32, uint64
+
+from . import knapsack
+from .jit import inline, kernel
+from .layout import Moves
+from .plans import Plans
+from .roster import Roster, Scratch
+from .sweeps import drawn
+
+Array = np.ndarray
+_EPSILON = 2.3e-16
+
+
+@kernel
+def improve(
+    states: Array,
+    bands: Array,
+    draws: Array,
+    moves: Moves,
+    jobs: Array,
+    slots: Array,
+    plans: Plans | None,
+    staff: Roster | None,
+    room: Scratch | None,
+    weights: Array,
+    earnings: Array,
+    gain: float,
+    outlook: Array,
+    has_policy: bool,
+    slack: float,
+    rough: float,
+    values: Array,
+    codes: Array,
+    targets: Array,
+) -> tuple[float, float]:
+    """Give each state its best decision and the value that follows, from those of lower states.
+
+    A state's value is the root of a convex, piecewise linear function, which Newton's method finds
+    with a knapsack per step. A decision within ``slack`` of the best is kept, and a step that gains
+    no more than ``rough`` is the last. Returns the largest error left in any state's optimality
+    equation, and the largest part of one that is rounding.
+    """
+    number, error, most_rounding = np.int64(0), 0.0, 0.0
+    for signed in states:
+        if signed < bands[number]["start"]:
+            number = np.int64(0)
+        while signed >= bands[number]["stop"]:
+            number += 1
+        band, state = bands[number], uint64(signed)
+        known, ending = band["reward"] - gain, band["ending"]
+        if signed < len(outlook):
+            known += outlook[state]
+
+        # List the slots, from the machines at the lowest station and then those of the tail.
+        station, shift, finish_shift = (
+            uint64(moves.lowest[uint64(signed - band["shift"])]),
+            band["shift"],
+            band["finish_shift"],
+        )
+        tail = uint64(signed - shift - moves.shift[uint64(band["inside"]), station])
+        behind = uint64(moves.shift[uint64(max(band["inside"] - 1, 0)), station])
+        place = uint64(moves.tails[tail, 0]["station"] == station)
+        machines, rest = 1 + np.int64(place) * moves.tails[tail, 0]["count"], tail
+        count = uint64(0)
+        while station:
+            for job in range(moves.job_start[station], moves.job_start[station + uint64(1)]):
+                after, slot = uint64(jobs[uint64(job)]["target"]), slots[count]
+                target = moves.grown[after, rest] + (shift if after else finish_shift)
+                slot["job"], slot["target"], slot["machines"] = job, target, machines
+                slot["value"] = values[uint64(target)]
+                count += uint64(1)
+            if place == uint64(moves.tails.shape[1]):
+                break
+            occupied = moves.tails[tail, place]
+            station, machines = uint64(occupied["station"]), np.int64(occupied["count"])
+            rest, place = occupied["without"] + behind, place + uint64(1)
+        own = slots[:count]
+        if band["draws"] or len(moves.banned):
+            for slot in own:
+                if band["draws"] and jobs[slot["job"]]["target"] == 0:
+                    slot["target"] = -1 - slot["target"]
+                    slot["value"] = drawn(band, draws, slot["target"], values)
+                if len(moves.banned) and moves.banned[state] >> jobs[slot["job"]]["task"] & 1:
+                    slot["value"] = -np.inf
+
+        decided, missed, level, rounding = has_policy, np.inf, 0.0, 0.0
+        for _ in range(60):
+            reached, rate = 0.0, ending
+            if decided:
+                for column in range(codes.shape[1]):
+                    code = uint32(codes[state, uint64(column)])
+                    goal = targets[state, uint64(column)]
+                    value = values[uint32(goal)] if goal >= 0 else drawn(band, draws, goal, values)
+                    reached += weights[code] * value + earnings[code]
+                    rate += weights[code]
+            if decided and rate > 0:
+                level = (known + reached) / rate
+            else:
+                # Start from the best single job. If idling would stay here for ever, start lower.
+                start = min(known, -slack) if decided else known
+                level, decided, missed = start / ending if ending else -np.inf, False, np.inf
+                for slot in own:
+                    single = jobs[uint64(slot["job"])]["rate"]
+                    level = max(level, (start + single * slot["value"]) / (single + ending))
+            if missed < rough:
+                break
+            worth, blur = 0.0, 0.0
+            if plans is not None:
+                worth, blur = _best_plans(own, jobs, level, plans)
+            if staff is not None:
+                worth = knapsack.best(own, jobs, level, staff, room)
+            rounding = _EPSILON * (abs(known) + abs(reached) + blur)
+            residual = known + worth - ending * level
+            missed = abs(residual) + rounding
+            if decided and missed <= slack + 5 * rounding:
+                break
+            column = uint64(0)
+            if plans is not None:
+                column = _follow_plans(own, plans, codes[state], targets[state])
+            if staff is not None:
+                column = knapsack.follow(room, codes[state], targets[state])
+            while column < uint64(codes.shape[1]):
+                codes[state, column], targets[state, column] = 0, signed
+                column += uint64(1)
+            missed, decided = missed if residual > 0 else np.inf, True
+        else:
+            missed = rounding = np.inf
+        values[state] = level
+        error, most_rounding = max(error, missed), max(most_rounding, rounding)
+    return error, most_rounding
+
+
+@inline
+def _best_plans(slots: Array, jobs: Array, level: float, plans: Plans) -> tuple[float, float]:
+    """Choose each pool's plan. Returns their gain, and its error in units of rounding.
+
+    Each class keeps its highest gains in descending order. The last bits of a gain are given over
+    to the number of its slot, so that no branch is needed to keep track of that.
+    """
+    top, mask, largest, one = plans.top, plans.mask, 0.0, uint64(1)
+    for cell in plans.cells:
+        top[cell["place"]] = -np.inf
+    for number in range(len(slots)):
+        slot = slots[uint64(number)]
+        job = jobs[uint64(slot["job"])]
+        gain = job["rate"] * (slot["value"] - level) + job["price"]
+        if gain > plans.least_gain:
+            largest = max(largest, abs(gain))
+            key = np.int64(np.float64(gain).view(np.int64) & ~mask | number).view(np.float64)
+            copies, place = uint64(min(slot["machines"], job["most"])), uint64(job["place"])
+            for _ in range(job["most"]):
+                above, here = top[place - copies], top[place]
+                above = key if key < above else above
+                top[place] = here if here > above else above
+                place -= one
+    worth = 0.0
+    for pool in plans.pools:
+        row = pool["first_row"]
+        for number in range(pool["first_cell"], pool["last_cell"]):
+            cell = plans.cells[uint64(number)]
+            row += cell["step"] * (top[cell["place"]] > -np.inf)
+        best, chosen = -np.inf, np.int64(0)
+        for plan in range(plans.row_start[uint64(row)], plans.row_start[uint64(row + 1)]):
+            total = 0.0
+            for column in range(pool["width"]):
+                total += top[plans.places[uint64(plan), uint64(column)]]
+            chosen = plan if total > best else chosen
+            best = total if total > best else best
+        pool["chosen"] = chosen
+        worth += best
+    return worth, largest * plans.blur
+
+
+@inline
+def _follow_plans(slots: Array, plans: Plans, codes: Array, targets: Array) -> np.uint64:
+    """Write the chosen plans as a decision, and count its codes."""
+    column, previous, one = uint64(0), np.int64(-1), uint64(1)
+    for pool in plans.pools:
+        for crew in range(pool["width"]):
+            place = plans.places[uint64(pool["chosen"]), uint64(crew)]
+            if place == 0:
+                break
+            number = np.float64(plans.top[place]).view(np.int64) & plans.mask
+            if number == previous:
+                codes[column - one] += 1
+                continue
+            slot = slots[uint64(number)]
+            codes[column], targets[column] = slot["job"] * plans.stride + 1, slot["target"]
+            column, previous = column + one, number
+    return column

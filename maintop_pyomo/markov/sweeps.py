@@ -1,0 +1,175 @@
+"""Compiled passes over the states under one policy.
+
+A decision is a row of ``codes`` (see Codebook) beside a row of ``targets``, the states that the
+jobs lead to. Where a finished machine draws a formation, the target is ``~placement``. Rows are
+padded with code 0 and the state itself, so that loops over them need not branch. Indices are cast
+to unsigned, which spares a test for negative ones.
+"""
+
+import numpy as np
+from numpy import uint32, uint64
+
+from .jit import inline, kernel
+from .layout import Layout, Moves
+
+Array = np.ndarray
+_BLOCK = 256  # states whose ends are followed together, so that the values reached stay in cache
+
+
+@inline
+def drawn(band: np.void, draws: Array, target: int, values: Array) -> float:
+    """The mean value reached when a finished machine draws a formation."""
+    value = 0.0
+    for draw in range(band["first_draw"], band["last_draw"]):
+        value += draws[draw]["share"] * values[draws[draw]["shift"] - 1 - target]
+    return value
+
+
+@kernel
+def sweep(
+    first: int,
+    last: int,
+    bands: Array,
+    draws: Array,
+    codes: Array,
+    targets: Array,
+    weights: Array,
+    outlook: Array,
+    rewarded: float,
+    values: Array,
+) -> None:
+    """Relative values."""
+    for band in bands:
+        surplus, ending = rewarded * band["reward"] - outlook[0], band["ending"]
+        for signed in range(max(first, band["start"], 1), min(last, band["stop"])):
+            state, reached, rate = uint64(signed), surplus, ending
+            if signed < len(outlook):
+                reached += outlook[state]
+            for column in range(codes.shape[1]):
+                weight = weights[uint32(codes[state, uint64(column)])]
+                target = targets[state, uint64(column)]
+                rate += weight
+                if target >= 0:
+                    reached += weight * values[uint32(target)]
+                else:
+                    reached += weight * drawn(band, draws, target, values)
+            values[state] = reached / rate
+
+
+@kernel
+def follow_ends(
+    first: int, last: int, layout: Layout, forward: bool, head: Array, every: Array
+) -> None:
+    """Add rate times ``every`` at the state reached to ``head``, or the reverse if ``forward``."""
+    end_target = layout.end_target
+    for band in layout.bands:
+        stop = min(last, band["stop"])
+        for block in range(max(first, band["start"]), stop, _BLOCK):
+            for place in range(band["first_end"], band["last_end"]):
+                end = layout.ends[place]
+                offset, shift, rate = end["offset"], end["shift"], end["rate"]
+                for state in range(block, min(block + _BLOCK, stop)):
+                    reached = uint64(end_target[uint64(offset + state)] + shift)
+                    if forward:
+                        every[reached] += rate * head[uint64(state)]
+                    else:
+                        head[uint64(state)] += rate * every[reached]
+
+
+@kernel
+def flow_down(
+    first: int,
+    last: int,
+    bands: Array,
+    draws: Array,
+    codes: Array,
+    targets: Array,
+    weights: Array,
+    inflow: Array,
+) -> None:
+    """From the last state to the first, turn inflow into probability and pass it on by repairs."""
+    for number in range(len(bands) - 1, -1, -1):
+        band = bands[number]
+        for signed in range(min(last, band["stop"]) - 1, max(first, band["start"]) - 1, -1):
+            state, rate = uint64(signed), band["ending"] + 1e-300  # nothing enters what none leaves
+            for column in range(codes.shape[1]):
+                rate += weights[uint32(codes[state, uint64(column)])]
+            inflow[state] = chance = inflow[state] * (1 / rate)
+            for column in range(codes.shape[1]):
+                code, target = uint32(codes[state, uint64(column)]), targets[state, uint64(column)]
+                if code == 0:
+                    break
+                if target >= 0:
+                    inflow[uint32(target)] += weights[code] * chance
+                    continue
+                for draw in range(band["first_draw"], band["last_draw"]):
+                    reached = draws[draw]["shift"] - 1 - target
+                    inflow[reached] += draws[draw]["share"] * weights[code] * chance
+
+
+@kernel
+def list_moves(
+    layout: Layout,
+    codes: Array,
+    targets: Array,
+    weights: Array,
+    start: Array,
+    reached: Array,
+    rates: Array,
+) -> None:
+    """The transitions by state, as the three arrays of a sparse matrix."""
+    entry = 0
+    for band in layout.bands:
+        for state in range(band["start"], band["stop"]):
+            start[state] = entry
+            for column in range(codes.shape[1]):
+                target, rate = targets[state, column], weights[codes[state, column]]
+                if target < 0:
+                    for draw in layout.draws[band["first_draw"] : band["last_draw"]]:
+                        reached[entry], rates[entry] = (
+                            draw["shift"] - 1 - target,
+                            rate * draw["share"],
+                        )
+                        entry += 1
+                elif rate:
+                    reached[entry], rates[entry] = target, rate
+                    entry += 1
+            for end in layout.ends[band["first_end"] : band["last_end"]]:
+                reached[entry] = layout.end_target[end["offset"] + state] + end["shift"]
+                rates[entry] = end["rate"]
+                entry += 1
+    start[len(codes)] = entry
+
+
+@kernel
+def link(
+    first: int,
+    last: int,
+    bands: Array,
+    moves: Moves,
+    job_station: Array,
+    job_target: Array,
+    per_job: int,
+    codes: Array,
+    targets: Array,
+) -> None:
+    """Fill in the targets of a policy that is given by its codes."""
+    for band in bands:
+        for state in range(max(first, band["start"]), min(last, band["stop"])):
+            lowest = moves.lowest[state - band["shift"]]
+            tail = state - band["shift"] - moves.shift[band["inside"], lowest]
+            for column in range(codes.shape[1]):
+                targets[state, column] = state
+                if codes[state, column] == 0:
+                    continue
+                job, rest = codes[state, column] // per_job, tail
+                for occupied in moves.tails[tail]:
+                    if lowest != job_station[job] == occupied["station"]:
+                        rest = occupied["without"] + moves.shift[band["inside"] - 1, lowest]
+                moved = moves.grown[job_target[job], rest]
+                if job_target[job]:
+                    targets[state, column] = moved + band["shift"]
+                else:
+                    targets[state, column] = (
+                        ~moved if band["draws"] else moved + band["finish_shift"]
+                    )
