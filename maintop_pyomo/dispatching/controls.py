@@ -19,16 +19,19 @@ _FAR = 6  # standard errors
 
 
 def features(team: Team) -> np.ndarray:
-    """For a machine at each station: 1, its time left, and its work for the busiest pools."""
+    """For a machine at each station: 1, its time left, and its work for the busiest people."""
     shop = team.shop
-    pool = np.zeros(len(shop.crew), dtype=int)
-    pool[shop.jobs.task[team.job]] = team.pool
-    work = (pool[:, None] == np.arange(len(team.pools))) * (shop.crew * shop.task_time)[:, None]
-    busiest = np.argsort(-shop.demand @ work / team.table.pools["people"], kind="stable")
+    able = np.zeros((len(shop.crew), len(team.staff)), dtype=bool)
+    np.logical_or.at(able, [crew.task for crew in team.crews], team.people > 0)
+    # For each task and specialty, the work for each person, if all who are able share it.
+    work = able * (shop.crew * shop.task_time / (able @ list(team.staff.values())))[:, None]
+    load = shop.demand @ work
+    weighty = work * np.sqrt(shop.demand)[:, None] * (load / load.max()) ** 3
+    work = work @ np.linalg.svd(weighty, full_matrices=False)[2].T
     columns = [
         shop.needs.any(axis=1),
         shop.time_left,
-        *(shop.needs @ work[:, busiest]).T,
+        *(shop.needs @ work).T,
         shop.needs @ np.sqrt(shop.task_time),
         shop.needs.sum(axis=1),
     ]

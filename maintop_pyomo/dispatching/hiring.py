@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .queues import Queues
 from .shop import Shop
 
 _SAFETY = (0.0, 0.7, 1.5, 3.0)  # spare people, in square roots of the load
+_DRAWS = 3_000
 _WORTHWHILE = 1e-6  # the least gain, as a share of the fleet, for which anyone is hired
 
 
@@ -36,16 +38,20 @@ class Hiring:
         smallest = self._smallest_staffs(strategies)
         if problem.cross_training and (staff := cheapest_staff(problem, self.useful)):
             smallest.append(staff)
-        found = []
+        plain, mixed = [], []
         for staff in smallest:
-            self.watch.check()
-            roster = self._roster(staff)
-            if roster.allows(heads := roster.heads(staff)):
-                heads = roster.climbed(roster.filled(roster.by_load(heads)))
-                found.append((roster.queues.operating(heads[None])[0], roster.staff(heads)))
-        if not found:
+            own = _Roster(self, list(staff))
+            if own.allows(heads := own.heads(staff)):
+                plain.append(own.best_from(own.by_load(heads)))
+                if problem.cross_training:
+                    roster = self._roster(staff)
+                    mixed.append(roster.best_from(roster.heads(plain[-1][1])))
+        if not plain:
             raise nothing_affordable(problem, self.useful)
-        return distinct(staff for _, staff in sorted(found, key=lambda pair: -pair[0]))
+        drawn = self._roster({}).drawn(strategies) if problem.cross_training else []
+        # Erlang's formula flatters people who share work, so the kinds take turns.
+        ranked = (sorted(kind, key=lambda pair: -pair[0]) for kind in (plain, mixed, drawn))
+        return distinct(pair[1] for pairs in zip_longest(*ranked) for pair in pairs if pair)
 
     def neighbours(self, staff: Staff) -> list[Staff]:
         """The staffs that one exchange of people leads to, the likeliest first."""
@@ -112,9 +118,10 @@ class _Roster:
             for part in (workforce.wage, workforce.least, workforce.step)
         )
         self._shared = hiring.problem.cross_training
-        self._most = np.array(
-            hiring.rules.most if self._shared else [hiring.useful[y] for y in names]
-        )
+        self._most = np.array([hiring.useful[y] for y in names])
+        if self._shared:
+            self._columns = [list(hiring.problem.specialties).index(y) for y in names]
+            self._most = np.array(hiring.rules.most)[self._columns]
         self._worthwhile = _WORTHWHILE * hiring.problem.machines
 
     def heads(self, staff: Mapping[str, int]) -> np.ndarray:
@@ -126,7 +133,11 @@ class _Roster:
     def allows(self, heads: np.ndarray) -> np.ndarray:
         within = (heads <= self._most) & (heads >= (0 if self._shared else self._least))
         allowed = np.asarray(within.all(axis=-1) & affordable(heads @ self._wage, self._budget))
-        return allowed & self._hiring.rules.allow(heads) if self._shared else allowed
+        if self._shared:
+            everyone = np.zeros((*heads.shape[:-1], len(self._hiring.rules.most)), dtype=int)
+            everyone[..., self._columns] = heads
+            allowed &= self._hiring.rules.allow(everyone)
+        return allowed
 
     def by_load(self, least: np.ndarray) -> np.ndarray:
         """The most that can be hired in proportion to the work, up to what the fleet can make."""
@@ -153,13 +164,30 @@ class _Roster:
             spent = np.maximum((more - heads) @ self._wage, 1e-9 * self._budget + 1e-300)
             heads = more[np.argmax(np.where(gains < self._worthwhile, 0, gains) / spent)]
 
-    def climbed(self, heads: np.ndarray) -> np.ndarray:
+    def best_from(self, heads: np.ndarray) -> tuple[float, Staff]:
+        """Fill, then exchange people while the rough value rises. Returns it with the staff."""
+        heads = self.filled(heads)
         while len(near := self.exchanges(heads)):
             now, best = self.queues.operating(np.array([heads, near[0]]))
             if best < now + self._worthwhile:
                 break
             heads = near[0]
-        return heads
+        return self.queues.operating(heads[None])[0], self.staff(heads)
+
+    def drawn(self, most: int) -> list[tuple[float, Staff]]:
+        """The best of many staffs drawn at random. Where there are few in all, none is missed."""
+        random, shape = np.random.default_rng(0), (_DRAWS, len(self._names))
+        shares = random.exponential(size=shape) * (
+            random.random(shape) < random.random((_DRAWS, 1))
+        )
+        shares /= shares.sum(axis=1, keepdims=True) + 1e-300
+        paid_for = np.minimum(self._paid_for(np.zeros(shape[1])), self._most)
+        heads = np.unique(np.round(shares * paid_for).astype(int), axis=0)
+        if not len(heads := heads[self.allows(heads)]):
+            return []
+        best = np.argsort(-self.queues.operating(heads), kind="stable")[: 2 * most]
+        heads = np.array([self.filled(row) for row in heads[best]])
+        return list(zip(self.queues.operating(heads), map(self.staff, heads), strict=True))
 
     def exchanges(self, heads: np.ndarray) -> np.ndarray:
         """Dismiss some of one specialty, hire another, and spend what is left on a third."""

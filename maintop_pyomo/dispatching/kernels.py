@@ -15,8 +15,10 @@ Array = np.ndarray
 
 FEATURES = 5
 """The numbers that sum up a state, for the control variates."""
-SEARCH_STEPS = 2_000
+STEPS_ALONE, STEPS_SHARED = 2_000, 300
 """A knapsack that is not proven after so many steps takes the best that it has found."""
+SHARED_SLOTS = 40
+"""Specialties that share work, and have more slots than this, only go down the list."""
 _BETTER = 1 + 1e-9
 
 ITEM = np.dtype(
@@ -27,7 +29,15 @@ ITEM = np.dtype(
         ("kind", "u4"),  # an item never gets a crew while a better one of its kind goes without
     ]
 )  # fmt: skip
-POOL = np.dtype([("people", "i8"), ("first", "u4"), ("first_member", "u4"), ("last_member", "u4")])
+POOL = np.dtype(
+    [
+        ("people", "i8"),
+        ("steps", "i8"),
+        ("first", "u4"),
+        ("first_member", "u4"),
+        ("last_member", "u4"),
+    ]
+)
 SLOT = np.dtype([("item", "u4"), ("crews", "i4"), ("trial", "i4"), ("most", "i4")])
 PACE = np.dtype([("since", "f8"), ("slots", "i8")])
 CLOCK = np.dtype([("rate", "f8"), ("left", "f8"), ("rung", "i8"), ("pool", "i8")])
@@ -140,6 +150,8 @@ def _room(table: Table, floor: Floor, index: int) -> int:
     item = table.items[index]
     pool = table.pools[item.pool]
     crews = 0 if floor.closed[item.kind] else floor.machines[item.station] - floor.staffed[item.job]
+    if crews == 0:
+        return 0
     for y in range(pool.first_member, pool.last_member):
         if crews * table.takes[item.crew, y] > floor.free[y]:
             crews = floor.free[y] // table.takes[item.crew, y]
@@ -148,13 +160,14 @@ def _room(table: Table, floor: Floor, index: int) -> int:
 
 @kernel
 def _search(
-    table: Table, floor: Floor, slots: Array, people: int, detours: int, best: float
+    table: Table, floor: Floor, slots: Array, number: int, detours: int, best: float
 ) -> tuple[float, int]:
     """Branch and bound, leaving out at most ``detours`` crews that the table's order would form.
 
     Decisions with more than ``best`` points go into the slots. Returns the points and the steps.
     """
     items, count = table.items, len(slots)
+    people, most_steps = table.pools[number].people, table.pools[number].steps
     place, steps, points, descend = 0, 0, 0.0, True
     while True:
         if descend:
@@ -173,7 +186,7 @@ def _search(
                     slots[other].crews = slots[other].trial
         slot = slots[place - 1]
         item = items[slot.item]
-        descend = slot.trial > 0 and detours > 0 and steps < SEARCH_STEPS
+        descend = slot.trial > 0 and detours > 0 and steps < most_steps
         if descend:  # try one crew fewer, if the people could then earn more further down
             floor.closed[item.kind] = True
             _put(table, floor, slot.item, -1)
@@ -210,10 +223,14 @@ def _decide(table: Table, floor: Floor, number: int) -> int:
     best, steps, alone = -1.0, len(slots), pool.last_member - pool.first_member == 1
     if steps == 0 or (alone and _go_down_the_list(table.items, slots, floor.machines, pool.people)):
         return steps
+    if not alone and steps > SHARED_SLOTS:
+        return steps + _search(table, floor, slots, number, 0, best)[1]
     # A search that is cut short has changed only the end of the list, so first try every place.
     for attempt in range(alone, 2):
-        best, more = _search(table, floor, slots, pool.people, 1 + attempt * SEARCH_STEPS, best)
+        best, more = _search(table, floor, slots, number, 1 + attempt * pool.steps, best)
         steps += more
+        if more >= pool.steps:
+            break
     return steps
 
 

@@ -48,6 +48,7 @@ class Team:
         heads = np.array(list(self.staff.values()))[columns]
         groups = np.zeros(len(sizes), kernels.POOL)
         groups["people"] = [sum(self.staff[y] for y in names) for names in self.pools]
+        groups["steps"] = np.where(sizes == 1, kernels.STEPS_ALONE, kernels.STEPS_SHARED)
         groups["first"] = np.searchsorted(np.sort(self.pool), np.arange(len(sizes)))
         groups["first_member"], groups["last_member"] = sizes.cumsum() - sizes, sizes.cumsum()
 

@@ -27,9 +27,11 @@ class Stage(NamedTuple):
     """Tuning and climbing end when this much is spent. It is about seconds of one core."""
 
 
-STAGES = (Stage(8, 0.15, 3e-3, 4), Stage(3, 0.02, 1.2e-3, 4))
+STAGES = (Stage(8, 0.15, 3e-3, 4), Stage(3, 0.02, 1.2e-3, 3), Stage(1, 0, 1.2e-3, 3))
 _LAST = Stage(8, 0, 3e-4, 5)
+_FIRST = 40
 _SHOWN = 12
+_CHEAPEST = 4
 _NEIGHBOURS = 12
 _WIDEST = 0.008  # of the reported interval, in machines, if the work allows
 _SAME_WORK_UP_TO = 24  # machines
@@ -44,7 +46,9 @@ class Search:
         """Without ``hiring``, the staffs that are offered are the only ones."""
         self._simulator, self._hiring, self._watch = simulator, hiring, watch
         self._shop, self._effort = simulator.shop, effort
-        self._work = effort * max(1, self._shop.problem.machines / _SAME_WORK_UP_TO) ** 0.5
+        problem = self._shop.problem
+        self._work = effort * max(1, problem.machines / _SAME_WORK_UP_TO) ** 0.5
+        self._work *= 2 if problem.cross_training else 1  # more staffs, and slower decisions
         self.runs: dict[Key, Run] = {}
         self.tied: list[Key] = []
         """The staffs that the last contest could not tell from the best, the cheapest first."""
@@ -59,12 +63,13 @@ class Search:
         """A first look at staffs, the likeliest first, under the plain rules."""
         self._watch.say(f"screening {words.counted(len(staffs), 'staff')}")
         shop, stream, until = self._shop, self._simulator.stream(), self._until(STAGES[0], 0.7)
-        for staff in staffs:
-            team = Team(shop, staff)
-            rules = [Rule(team, gains) for gains in shop.plain_gains]
-            self._keep(self._simulator.run(rules, 0, stream))
-            if self._simulator.work > until:
-                break
+        teams = [Team(shop, staff) for staff in staffs[:_FIRST]]
+        for gains in shop.plain_gains:
+            for start in range(0, len(teams), 4):
+                rules = [Rule(team, gains) for team in teams[start : start + 4]]
+                self._keep(self._simulator.run(rules, 0, stream))
+                if self._simulator.work > until:
+                    return
 
     def improve(self, stage: Stage) -> None:
         """Tune the rules of the leaders, then try their neighbours under those rules."""
@@ -78,8 +83,9 @@ class Search:
             until = start + 0.6 * stage.work * self._work * place / len(field)
             plain = [Rule(run.rule.team, gains) for gains in self._shop.plain_gains]
             best = max(simulator.run([run.rule, *plain], events), key=lambda r: r.operating)
+            patience = 8 if stage is STAGES[-1] else 3
             worthwhile = stage.precision * self._scale(run) / 10
-            rules.append(tuned(best.rule, simulator, events / 4, worthwhile, until))
+            rules.append(tuned(best.rule, simulator, events / 4, worthwhile, patience, until))
         stream, until = simulator.stream(), self._until(stage, 0.4)
         self._replace(simulator.run(rules, events, stream))
         climbed: set[Key] = set()
@@ -129,19 +135,26 @@ class Search:
         self._watch.say("comparing the best staffs")
         simulator, problem = self._simulator, self._shop.problem
         self._gauge()
-        runs = self.leaders(_SHOWN)
-        for stage in (STAGES[1], _LAST) if self._hiring is not None else ():
-            events, stream = self._events(stage), simulator.stream()
-            self._replace(runs := simulator.run([run.rule for run in runs], events, stream))
-            top = max(runs, key=lambda run: run.operating)
-            runs = [run for run in runs if not top.beats(run, 0.99)]
-            runs = sorted(runs, key=lambda run: -run.operating)[: _LAST.staffs]
 
         def standing(run: Run) -> tuple[float, float]:
             return payroll(problem, run.rule.team.staff), -run.operating
 
+        # With money to spare, a great many staffs are as good as the leader.
+        cheap = sorted(self.leaders(len(self.runs), _LAST.precision), key=standing)[:_CHEAPEST]
+        runs = list({key(run): run for run in (*self.leaders(_SHOWN), *cheap)}.values())
+        if self._hiring is None:
+            return runs
+        for stage in (STAGES[1], _LAST):
+            events, stream = self._events(stage), simulator.stream()
+            self._replace(runs := simulator.run([run.rule for run in runs], events, stream))
+            top = max(runs, key=lambda run: run.operating)
+            runs = sorted((run for run in runs if not top.beats(run, 0.99)), key=standing)
+            if len(runs) > _LAST.staffs:
+                best = sorted(runs[_CHEAPEST // 2 :], key=lambda run: -run.operating)
+                runs = [*runs[: _CHEAPEST // 2], *best][: _LAST.staffs]
+
         until, trimmed = self._until(_LAST, 0.5), None
-        while self._hiring and trimmed is not (cheapest := min(runs, key=standing)):
+        while trimmed is not (cheapest := min(runs, key=standing)):
             trimmed, known = cheapest, {key(run) for run in runs}
             fewer = self._hiring.smaller(cheapest.rule.team.staff)
             fewer = [staff for staff in fewer if tuple(staff.items()) not in known]
@@ -194,7 +207,9 @@ class Search:
         run = self._gauged
         needed = run.events * (run.half_width / self._scale(run) / stage.precision) ** 2
         most = 0.006 * self._work * (STAGES[0].precision / stage.precision) ** 2
-        events = min(needed * self._effort, most / run.work_per_event)
+        # A leader that hardly queues has no noise, but its rivals do.
+        most /= run.work_per_event
+        events = np.clip(needed * self._effort, most / 20, most)
         return max(events, self._simulator.least_events * STAGES[0].precision / stage.precision)
 
     def _until(self, stage: Stage, share: float) -> float:

@@ -8,13 +8,14 @@ from .rule import Rule
 _PAIRS = 6  # of opposite changes, in one generation
 _CONFIRMED = 3
 _LONGER = 4
-_PATIENCE = 3
 
 
-def tuned(rule: Rule, simulator: Simulator, events: float, worthwhile: float, until: float) -> Rule:
-    """Ends when some generations in a row gain nothing worthwhile, or at so much work."""
+def tuned(
+    rule: Rule, simulator: Simulator, events: float, worthwhile: float, patience: int, until: float
+) -> Rule:
+    """Ends when ``patience`` generations in a row gain nothing worthwhile, or at so much work."""
     failures = 0
-    while failures < _PATIENCE and simulator.work < until:
+    while failures < patience and simulator.work < until:
         changes = _changes(simulator)
         changes = np.vstack([changes, -changes])
         runs = simulator.run([_changed(rule, change) for change in changes], events)

@@ -22,6 +22,7 @@ from ..results.priorities import Priorities
 from ..watch import OutOfTime, Watch
 from .fleet_bound import FleetBound
 
+EFFORT = 1.0
 _STRATEGIES = 12  # that are tried, for each margin of safety
 _CHALLENGERS = 8
 _OWN_BOUNDS = 12  # the other staffs have the bound that holds for all
@@ -55,7 +56,7 @@ def solve_as_asked(
             f"all_structures: {LARGE_FLEET} lists no structures, and already takes a smaller "
             "staff that does as well; leave it out"
         )
-    return solve_fleet(source, watch, staff, int(seed or 0))
+    return solve_fleet(source, watch, staff, int(seed or 0), EFFORT)
 
 
 def solve_fleet(
