@@ -102,9 +102,15 @@ class Hiring:
     def rules(self) -> cross_training.Rules:
         return cross_training.Rules(self.problem, self.useful)
 
-    def allows(self, staff: Mapping[str, int]) -> bool:
-        roster = self._roster(dict(staff))
-        return bool(roster.allows(roster.heads(staff)))
+    def admitted(self, staffs: Iterable[Staff]) -> list[Staff]:
+        """Those that the budget and the rules allow, with their specialties in the usual order."""
+        order = list(self.problem.tasks if self.problem.open_specialties else self._names)
+
+        def place(name: str) -> int:
+            return order.index(name.split("+")[0] if self.problem.open_specialties else name)
+
+        ordered = ({y: staff[y] for y in sorted(staff, key=place)} for staff in staffs)
+        return [s for s in ordered if (roster := self._roster(s)).allows(roster.heads(s))]
 
 
 class _Roster:

@@ -106,9 +106,7 @@ class _Fleet:
         watch, hiring, search, bound = self.watch, self.hiring, self.search, self.bound
         if hiring:
             with watch.phase("generate"):
-                self.first = distinct(
-                    [*filter(hiring.allows, starts), *hiring.first_staffs(_STRATEGIES)]
-                )
+                self.first = distinct([*hiring.admitted(starts), *hiring.first_staffs(_STRATEGIES)])
         with watch.phase("build"):
             bound.start()
         with watch.phase("solve"):
@@ -118,7 +116,7 @@ class _Fleet:
             search.choose()
             watch.say("tightening the bound")
             bound.tighten(search.ranked()[0].operating, self.effort)
-            if hiring and search.challenge(filter(hiring.allows, bound.promising(_CHALLENGERS))):
+            if hiring and search.challenge(hiring.admitted(bound.promising(_CHALLENGERS))):
                 search.improve(STAGES[1])
                 search.choose()
             for run in search.ranked()[:_OWN_BOUNDS] if hiring else ():

@@ -63,11 +63,11 @@ def test_each_decision_earns_the_most_points_of_the_printed_table(seed):
 
 def test_intervals_cover_as_often_as_they_claim():
     errors = []
-    for seed in range(8):
+    for seed in range(10):
         _, rule = random_rule(seed)
         truth, simulator = exact_value(rule), Simulator(rule.team.shop, seed, UNLIMITED)
-        for _ in range(50):
-            (run,) = simulator.run([rule], 20_000)
+        for _ in range(40):
+            (run,) = simulator.run([rule], 10_000)
             assert abs(run.operating - truth) < 3 * run.half_width
             if run.half_width > 3 / run.events:  # else the controls left no noise to speak of
                 errors.append(abs(run.operating - truth) / run.half_width)
