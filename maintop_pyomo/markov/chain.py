@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from ..errors import SolverError
@@ -20,6 +21,7 @@ from ..generators.states import StateSpace
 from ..watch import UNLIMITED, Watch
 from .krylov import gmres
 
+_SPLIT = "a policy splits into closed classes, so it has no single value"
 _MOST_SMALL_STATES = 5_000
 _LONGEST_STEP = 10
 _MOST_DAMPED_STEPS = 12
@@ -202,8 +204,21 @@ def _reduction(residual: np.ndarray, tolerance: float) -> float:
     return min(max(tolerance / max(np.abs(residual).max(), tolerance), 1e-14), 0.5)
 
 
+def class_labels(rates: sparse.csr_array) -> tuple[np.ndarray, int]:
+    """Each state's closed class, and the number of those, which the other states get instead."""
+    rates.sum_duplicates()
+    count, label = connected_components(rates, connection="strong")
+    source = np.repeat(label, np.diff(rates.indptr))
+    closed = np.ones(count, dtype=bool)
+    closed[source[(source != label[rates.indices]) & (rates.data != 0)]] = False
+    number = np.where(closed, np.cumsum(closed) - 1, closed.sum())
+    return number[label], int(closed.sum())
+
+
 def bordered(rates: sparse.csr_array, leak: float = 0.0) -> sparse.csc_array:
     """The matrix of equations 2.20, with the gain in the place of the first relative value."""
+    if not leak and class_labels(rates)[1] > 1:  # SuperLU may print, or miss that it is singular
+        raise SolverError(_SPLIT)
     generator = (rates - sparse.diags_array(rates.sum(axis=1) + leak)).tocsc()
     gain = sparse.csc_array(-np.ones((rates.shape[0], 1)))
     return sparse.hstack([gain, generator[:, 1:]], format="csc")
@@ -213,9 +228,7 @@ def factor(matrix: sparse.csc_array) -> SuperLU:
     try:
         return splu(matrix)
     except RuntimeError:
-        raise SolverError(
-            "a policy splits into closed classes, so it has no single value"
-        ) from None
+        raise SolverError(_SPLIT) from None
 
 
 def refined(

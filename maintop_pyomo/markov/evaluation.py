@@ -2,10 +2,9 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..watch import UNLIMITED, Watch
-from .chain import Chain, SparseChain, stationary_by_factoring
+from .chain import Chain, SparseChain, class_labels, stationary_by_factoring
 from .policy import Policy
 
 _MOST_STATES_WITHOUT_KERNELS = 60_000
@@ -28,17 +27,6 @@ def closed_classes(rates: sparse.csr_array) -> list[np.ndarray]:
     label, count = class_labels(rates)
     order = np.argsort(label, kind="stable")
     return np.split(order, np.cumsum(np.bincount(label, minlength=count)[:count]))[:count]
-
-
-def class_labels(rates: sparse.csr_array) -> tuple[np.ndarray, int]:
-    """Each state's closed class, and the number of those, which the other states get instead."""
-    rates.sum_duplicates()
-    count, label = connected_components(rates, connection="strong")
-    source = np.repeat(label, np.diff(rates.indptr))
-    closed = np.ones(count, dtype=bool)
-    closed[source[(source != label[rates.indices]) & (rates.data != 0)]] = False
-    number = np.where(closed, np.cumsum(closed) - 1, closed.sum())
-    return number[label], int(closed.sum())
 
 
 def long_run(chain: Chain, start: np.ndarray) -> tuple[np.ndarray, int]:

@@ -1,6 +1,5 @@
 """An edit means what it means in Pyomo, or is refused."""
 
-
 import highspy
 import pyomo.environ as pyo
 import pytest
