@@ -215,7 +215,7 @@ class Result:
     def _described(self, outcome: Outcome) -> str:
         machines, operating = self.problem.machines, outcome.operating or 0
         pace = f"at {outcome.sortie_rate:.5g} sorties per machine per day"
-        if not any(group.rate for group in self.problem.groups):  # they run until they fail
+        if not self.problem.has_sorties:
             pace = f"an availability of {operating / machines:.2%}"
         text = (
             f"{words.staff(outcome.staff)} at a cost of {words.money(outcome.cost)}: "
