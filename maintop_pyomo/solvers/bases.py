@@ -36,7 +36,7 @@ def basis_near(form: Form, point: np.ndarray, duals: np.ndarray | None) -> Basis
     if duals is not None:
         priced = (np.abs(np.r_[form.reduced_costs(y), y]) for y in (duals, -duals))
         cost = np.nan_to_num(min(priced, key=lambda c: c[:columns] @ np.abs(values[:columns])))
-    cost[lower == upper] += 1e-4
+    cost[:columns][form.lower == form.upper] += 1e-4
     basic = np.zeros(columns + rows, dtype=bool)
     basic[np.argsort(cost - np.clip(room, 0, 1) * 1e6, kind="stable")[:rows]] = True
     return Basis(basic[:columns], basic[columns:], guessed=True)

@@ -34,12 +34,7 @@ ALGORITHMS: dict[str, dict[str, Any]] = {
     "highs-ipm": {"solver": "ipm"},
     # PDLP can stall short of this tolerance, and does so sooner on a presolved LP.
     # HiGHS's newer "hipdlp" is often faster, but never ends on an infeasible one.
-    "highs-pdlp": {
-        "solver": "pdlp",
-        "kkt_tolerance": 1e-9,
-        "presolve": "off",
-        "pdlp_iteration_limit": 3_000_000,
-    },
+    "highs-pdlp": {"solver": "pdlp", "kkt_tolerance": 1e-9, "presolve": "off"},
 }
 DEFAULTS = {
     "primal_feasibility_tolerance": scaling.PRIMAL_TOLERANCE,
@@ -51,7 +46,7 @@ DEFAULTS = {
 }
 _QUIET = {"output_flag": False, "threads": 1}
 # An attempt that goes past these is going round in circles, and the next remedy has its turn.
-_MOST_IPM_STEPS, _MOST_PIVOTS_PER_ROW = 500, 200
+_MOST_IPM_STEPS, _MOST_PIVOTS_PER_ROW, _MOST_PDLP_STEPS_PER_ROW = 500, 200, 1000
 _OURS = {"objective_bound": "the modes set it", "time_limit": "use time_limit or --time-limit"}
 # Presolve multiplies rates along long queues and rare paths, which can ruin its answer.
 _REMEDIES: tuple[Settings, ...] = (
@@ -75,7 +70,8 @@ class Highs(Solver):
         return (LiveHighs if live else Session)(program, watch, self)
 
     def run(self, form: Form, settings: Settings, watch: Watch) -> tuple[Claim, int | None]:
-        options = {**self.settings, **settings}
+        most = min(_MOST_PDLP_STEPS_PER_ROW * (len(form.row_lower) + 20), highspy.kHighsIInf)
+        options = {"pdlp_iteration_limit": most, **self.settings, **settings}
         if form.integer.any():
             options = {**_QUIET, **DEFAULTS, **self.options, **settings, "solver": "choose"}
         claim, iterations = run_apart(self.name, watch, run_cold, form, options)
@@ -214,6 +210,9 @@ class LiveHighs(Session):
             return self._proven
         duals = self._units.prices(-np.array(duals))
         return min(self._proven, self._confined().bound(duals))
+
+    def _first_units(self, form: Form) -> Scaling | None:
+        return None if self._is_linear else super()._first_units(form)
 
     def _attempt(self, units: Scaling | None, settings: Settings, cutoff: float | None) -> Claim:
         if units is not None:

@@ -63,12 +63,18 @@ class Scaling:
             self, unit=self.unit / larger / finer, rows=self.rows / larger, columns=columns
         )
 
+    def suits_columns(self, form: Form) -> bool:
+        """Whether no variable of an edit is in units a million times too large or too small."""
+        if len(form.probabilities) == len(self.columns):
+            return True
+        return bool((np.abs(np.log2(equilibrated(form).columns / self.columns)) <= 20).all())
+
     def resolves(self, form: Form, point: np.ndarray) -> bool:
         """Whether the solver could have told this point from a better one."""
         sizes, point = np.abs(form.reward), np.clip(point, form.lower, form.upper)
         if (point != np.where(form.reward < 0, form.lower, form.upper))[sizes > self.cap].any():
             return False
-        if (np.abs(np.log2(equilibrated(form).columns / self.columns)) > 20).any():
+        if not self.suits_columns(form):
             return False
         drowned = ((sizes > 0) & (sizes * self.columns < self.unit / _TIERS_APART)).any()
         return not drowned or self.unit * DUAL_TOLERANCE <= 4 * tolerance(form, point)
@@ -113,12 +119,16 @@ def without_idle_limits(form: Form) -> Form:
     p, reach = form.probabilities, []
     mass = np.zeros_like(form.reward)
     mass[p] = form.mass
-    upper, lower = form.upper.copy(), form.lower.copy()
+    plain = len(p) == len(mass)
+    lower, upper = (
+        (form.lower.copy(), form.upper.copy()) if plain else form.implied_bounds(form.upper)
+    )
     lower[p] = upper[p] = 0
     column = form.matrix.indices
     for weight in (form.matrix.data, -form.matrix.data):
         most = form.by_row(np.add, weight * np.where(weight > 0, upper[column], lower[column]))
-        reach.append(most + np.maximum(form.by_row(np.maximum, weight * mass[column]), 0))
+        most += np.maximum(form.by_row(np.maximum, weight * mass[column]), 0)
+        reach.append(np.maximum(2 * most, most / 2))  # so that no row is dropped on its own word
     return form.bare(
         row_upper=np.where(reach[0] < form.row_upper, inf, form.row_upper),
         row_lower=np.where(-reach[1] > form.row_lower, -inf, form.row_lower),

@@ -156,14 +156,18 @@ class Session:
         raise self._given_up(cause)
 
     def _attempts(self, form: Form) -> Iterator[tuple[Scaling | None, Settings]]:
-        yield None, {}
+        yield self._first_units(form), {}
         yield from ((units, {}) for units in scaling.by_tier(form))
         yield from ((scaling.usual(form), settings) for settings in self.solver.remedies)
         units = scaling.equilibrated(form)
         yield from ((units, settings) for settings in self.solver.remedies or ({},))
 
+    def _first_units(self, form: Form) -> Scaling | None:
+        """None leaves a live solver as it stands."""
+        usual = scaling.usual(form)
+        return usual if usual.suits_columns(form) else scaling.equilibrated(form)
+
     def _attempt(self, units: Scaling | None, settings: Settings, cutoff: float | None) -> Claim:
-        """Without ``units`` it is the first, for which the session stays as it stands."""
         form = self.program
         if self._barred is not None:
             form = form.with_rows(self._barred, np.zeros(1), np.zeros(1))

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import highspy
 import numpy as np
 import pytest
 from oracle import Oracle
@@ -13,6 +14,7 @@ import maintop_pyomo as mt
 MODELS = Path(__file__).parents[2] / "models"
 CLUB = mt.load(MODELS / "flying_club.toml")
 METHODS = ("separate", "concurrent", "sequential")
+TIGHT = {"primal_feasibility_tolerance": 1e-10, "mip_feasibility_tolerance": 1e-9, "mip_rel_gap": 0}
 
 
 def needs(program):
@@ -95,3 +97,14 @@ def check(result, values, unit=1):
     assert result.best.number == min(tied, key=lambda o: (o.cost, o.number)).number
     if result.mode != "speed":
         assert {o.strategy for o, _ in feasible} == set(result.best_per_strategy.index)
+
+
+def from_file(info):
+    """The optimum that bare HiGHS finds in an exported file, or None."""
+    highs = highspy.Highs()
+    for option, value in {"output_flag": False, **TIGHT}.items():
+        highs.setOptionValue(option, value)
+    assert highs.readModel(info["path"]) != highspy.HighsStatus.kError
+    highs.run()
+    found = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return info["objective_sign"] * highs.getObjectiveValue() if found else None

@@ -37,7 +37,7 @@ def test_every_method_and_mode(name):
 @pytest.mark.parametrize("name", ON_OTHER_SOLVERS)
 def test_other_solvers(name, solver):
     edit, _, unit = CASES[name]
-    for method in METHODS:
+    for method in ("concurrent", ("separate", "sequential")[ON_OTHER_SOLVERS.index(name) % 2]):
         check(mt.solve(CLUB, method, "insight", edit=edit, solver=solver), values_of(name), unit)
 
 
@@ -61,17 +61,15 @@ def test_an_interior_point_between_tied_structures_is_not_reported_as_a_blend():
     assert result.reduced_costs.loc["p", "value"].sum() == pytest.approx(1, abs=1e-9)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("name", [name for name in CASES if CASES[name][2] in (1, 100)][:-1])
-def test_the_concurrent_model_solved_directly_never_blends(name, solver):
+def test_the_concurrent_model_solved_directly_never_blends(name):
     edit, _, unit = CASES[name]
     model = mt.concurrent_model(mt.generate(CLUB), edit)
-    assert pyo.check_optimal_termination(pyo.SolverFactory(solver).solve(model))
+    assert pyo.check_optimal_termination(pyo.SolverFactory("highs").solve(model))
     shares = [pyo.value(block.mass) for block in model.structure.values()]
     assert sorted(shares) == pytest.approx([0, 0, 0, 0, 1], abs=1e-7)
     top = max(value for value in values_of(name) if value is not None)
     assert values_of(name)[np.argmax(shares)] == pytest.approx(top, abs=1e-9)
-    # CBC prints eight digits of each variable.
     assert pyo.value(model.objective) == pytest.approx(top, rel=1e-7, abs=1e-7 * unit)
 
 

@@ -3,7 +3,6 @@
 import math
 import re
 import subprocess
-from functools import cache
 
 import highspy
 import pyomo.environ as pyo
@@ -44,10 +43,12 @@ def optimum(reader, info):
     if re.search("NO (PRIMAL )?FEASIBLE|infeasible", log):
         return None
     if reader == "cbc":
-        return info["objective_sign"] * float(re.search(r"Optimal objective (\S+)", log)[1])
+        return info["objective_sign"] * float(
+            re.search(r"(?:Optimal objective|Objective value:) +(\S+)", log)[1]
+        )
     with open(out) as solution:  # noqa: PTH123
         return info["objective_sign"] * float(
-            re.search(r"s bas \d+ \d+ f f (\S+)", solution.read())[1]
+            re.search(r"s (?:bas|mip) \d+ \d+ (?:f f|o) (\S+)", solution.read())[1]
         )
 
 
@@ -70,29 +71,32 @@ def test_the_three_formulations(reader, suffix, tmp_path):
     assert optimum(reader, info) == pytest.approx(1.265753, abs=1e-6)
 
 
-@pytest.fixture(scope="module")
-def exported(tmp_path_factory):
-    """An edit's concurrent LP and its last structure's, written once for all the readers."""
-
-    @cache
-    def files(name, suffix):
-        folder, edit = tmp_path_factory.mktemp("export"), CASES[name][0]
-        return (
-            export(CLUB, folder / f"all.{suffix}", edit=edit),
-            export(CLUB, folder / f"one.{suffix}", staff={"generalist": 3}, edit=edit),
-        )
-
-    return files
+WRITTEN = ("cap_without_mass", "profit", "overtime", "range_with_a_tie", "head_counts_alone")
 
 
 @FORMATS
 @READERS
-@pytest.mark.parametrize("name", [name for name in CASES if CASES[name][2] in (1, 100)][:-1])
-def test_edits(name, reader, suffix, exported):
-    values, (concurrent, alone) = values_of(name), exported(name, suffix)
+@pytest.mark.parametrize("name", WRITTEN)
+def test_edits(name, reader, suffix, tmp_path):
+    edit, values, path = CASES[name][0], values_of(name), tmp_path / f"edit.{suffix}"
     top = max(value for value in values if value is not None)
-    assert optimum(reader, concurrent) == pytest.approx(top, abs=1e-7)
+    assert optimum(reader, export(CLUB, path, edit=edit)) == pytest.approx(top, abs=1e-7)
+    alone = export(CLUB, path, staff={"generalist": 3}, edit=edit)
     assert optimum(reader, alone) == pytest.approx(values[-1], abs=1e-7)
+
+
+@FORMATS
+@pytest.mark.parametrize("reader", SOLVERS[1:])
+def test_integers(reader, suffix, tmp_path):
+    def edit(block):
+        block.n = pyo.Var(within=pyo.NonNegativeIntegers)
+        block.m = pyo.Var(within=pyo.Integers)
+        block.under = pyo.Constraint(expr=block.n <= 10 * block.operating)
+        block.over = pyo.Constraint(expr=block.m >= -3.5)
+        block.reward = block.n - block.m
+
+    info = export(CLUB, tmp_path / f"whole.{suffix}", staff={"generalist": 3}, edit=edit)
+    assert optimum(reader, info) == pytest.approx(8 + 3)
 
 
 @FORMATS

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -238,7 +239,7 @@ def test_solves_in_two_threads_do_not_disturb_each_other():
 
 def glpk_processes():
     found = []
-    for child in psutil.Process().children():
+    for child in psutil.Process().children(recursive=True):
         try:
             found += [child] if child.name() == "glpsol" else []
         except psutil.Error:
@@ -270,4 +271,5 @@ def test_a_cancelled_solve_ends_its_own_solver_and_no_other():
         with pytest.raises(watch.OutOfTime):
             running.result(PATIENCE)
     assert glpk.open(quick, watch.Watch()).solve().objective == approx(0.840862, abs=1e-6)
-    assert not processes[0].is_running()
+    with suppress(psutil.NoSuchProcess):
+        assert processes[0].status() == psutil.STATUS_ZOMBIE

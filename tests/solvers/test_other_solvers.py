@@ -129,3 +129,10 @@ def test_pdlp_out_of_time_is_stopped_and_no_failure():
     large = mt.example("yfxx").with_values(max_states=5000)
     options = {"staff": {"generalist": 5}, "solver": "highs-pdlp", "time_limit": 1.9}
     assert mt.solve(large, "separate", **options).status == "stopped"
+
+
+def test_advice_names_an_interface_that_is_installed():
+    if shutil.which("scip"):
+        pytest.skip("SCIP's own program is installed")
+    with pytest.raises(mt.InputError, match="Use scip_direct, which is installed"):
+        mt.solve(model("flying_club"), solver="scip")
