@@ -55,7 +55,7 @@ def read_solution(
         raise SolverError(
             f"the solver's answer is not accurate: it gives {p @ operating:.9f} machines "
             f"operating, but its policy gives {solution.probabilities @ by_state:.9f}. "
-            "Try tighter solver tolerances, HiGHS, or the policy-iteration method"
+            f"Try the {'column-generation' if edited else 'policy-iteration'} method"
         )
     return replace(solution, **priced)
 

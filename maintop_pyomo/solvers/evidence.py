@@ -18,7 +18,7 @@ _MOST_ROUNDING = 19
 class Claim(NamedTuple):
     """A solver's word, with whatever it gave to back it."""
 
-    status: Literal["optimal", "cut off", "no optimum", "failed"]
+    status: Literal["optimal", "cut off", "no optimum", "failed", "error"]
     words: str = ""
     point: np.ndarray | None = None
     duals: np.ndarray | None = None

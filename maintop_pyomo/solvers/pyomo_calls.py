@@ -72,7 +72,7 @@ def run_cold(
             results = solver.solve(model, load_solutions=False, **settings)
             claim = _claim(model, form, results)
         except Exception as error:
-            claim = Claim("failed", " ".join(f"{type(error).__name__}: {error}".split())[:300])
+            claim = Claim("error", " ".join(f"{type(error).__name__}: {error}".split())[:300])
         # Pyomo writes the log only if the program succeeds.
         said = log.read_text(errors="replace") if log.exists() else ""
     said = said or str(getattr(solver, "_log", None) or "")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError, Unproven
+from ..errors import InputError, SolverError, Unproven
 from ..watch import Watch
 from . import scaling
 from .bases import Basis, basis_near
@@ -137,9 +137,10 @@ class Session:
         return self._aside(form, start=basis_near(form.linearised(point), point, duals))[0]
 
     def _until_proven(self, form: Form, cutoff: float | None) -> Answer:
-        cause, denials = "", 0
+        cause, denials, has_run = "", 0, False
         for attempt, (units, settings) in enumerate(self._attempts(form)):
             claim = self._attempt(units, settings, cutoff)
+            has_run |= claim.status != "error"
             try:
                 if claim.status == "no optimum":
                     return self._denied(form, claim, denials := denials + 1)
@@ -153,6 +154,8 @@ class Session:
                     "again, rescaled or with other settings. The figures count every attempt."
                 )
             return answer
+        if not has_run:  # as for a bad option or a missing licence
+            raise SolverError(f"{self.solver.name} failed: {claim.words}")
         raise self._given_up(cause)
 
     def _attempts(self, form: Form) -> Iterator[tuple[Scaling | None, Settings]]:
@@ -199,7 +202,7 @@ class Session:
         if pivots:
             self.solver.note(
                 f"Where an answer of {self.solver.name} failed the check, HiGHS's simplex method "
-                "went on from it. The figures count that work too."
+                "took over. The figures count that work too."
             )
         return answer
 

@@ -136,3 +136,8 @@ def test_advice_names_an_interface_that_is_installed():
         pytest.skip("SCIP's own program is installed")
     with pytest.raises(mt.InputError, match="Use scip_direct, which is installed"):
         mt.solve(model("flying_club"), solver="scip")
+
+
+def test_an_option_that_a_library_refuses_is_an_error():
+    with pytest.raises(mt.SolverError, match="scip_direct failed"):
+        mt.solve(model("flying_club"), solver="scip_direct", solver_options={"none/such": 1})
