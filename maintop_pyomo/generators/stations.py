@@ -11,6 +11,9 @@ from .. import limits
 from ..errors import LimitError
 from ..problem.schema import Problem
 
+_PIECE = 60_000
+_REVERSED = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], dtype=np.uint8)
+
 
 class TaskSets:
     """The tasks of a problem, by how they arise, and their prerequisites."""
@@ -33,7 +36,8 @@ class TaskSets:
         """E_z: the pending tasks none of whose own prerequisites are pending."""
         eligible = pending.copy()
         for m, prerequisites in enumerate(self.prerequisites):
-            eligible[pending & prerequisites != 0] &= ~(1 << m)
+            if prerequisites:
+                eligible[pending & prerequisites != 0] &= ~(1 << m)
         return eligible
 
     def entries(self) -> np.ndarray:
@@ -55,23 +59,23 @@ def pending_sets(problem: Problem, tasks: TaskSets) -> np.ndarray:
     sizes = np.bitwise_count(entered)
 
     levels: list[np.ndarray] = []
-    above = np.empty(0, dtype=np.int64)
+    above, bits = np.empty(0, dtype=np.int64), 1 << np.arange(len(tasks.names))
     for size in range(int(sizes.max()), -1, -1):
         level, eligible = entered[sizes == size], tasks.eligible(above)
-        for m in range(len(tasks.names)):
-            if (able := eligible >> m & 1 == 1).any():
-                merged = np.sort(np.concatenate([level, above[able] ^ (1 << m)]))
-                level = merged[np.diff(merged, prepend=-1) != 0]
-                _within_limit(len(level) + sum(map(len, levels)))
-        levels.append(_in_task_order(level, len(tasks.names)))
+        for first in range(0, len(above), _PIECE):
+            row, task = np.nonzero(eligible[first : first + _PIECE, None] & bits)
+            merged = np.sort(np.concatenate([level, above[first + row] ^ bits[task]]))
+            level = merged[np.diff(merged, prepend=-1) != 0]
+            _within_limit(len(level) + sum(map(len, levels)))
+        levels.append(_in_task_order(level))
         above = level
     return np.concatenate(levels[::-1])
 
 
-def _in_task_order(masks: np.ndarray, tasks: int) -> np.ndarray:
+def _in_task_order(masks: np.ndarray) -> np.ndarray:
     # Among sets of one size, reading the bits backwards ranks them as their task lists would.
-    backwards = sum((masks >> m & 1) << (tasks - 1 - m) for m in range(tasks))
-    return masks[np.argsort(-backwards)]
+    backwards = _REVERSED[masks.astype(">i8").view(np.uint8)].view("<u8")
+    return masks[np.argsort(backwards)[::-1]]
 
 
 def _within_limit(stations: int) -> None:

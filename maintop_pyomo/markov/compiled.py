@@ -99,20 +99,19 @@ class CompiledChain(Chain):
         """The present policy, not a copy: it holds until the next ``employ`` or ``improve``."""
         return Policy(self.space, self._book, self._codes)
 
-    def improve(self, outlook: np.ndarray, slack: float, rough: float = 0.0) -> Improvement:
+    def improve(self, outlook: np.ndarray, slack: float) -> Improvement:
         """Choose the best decision in every state, and bracket the optimal gain.
 
         For any relative values, the least and greatest of reward + max Qv bound that gain. The
         pass leaves this sum at the outlook's gain, except for the change in the outlook.
-        ``rough`` saves knapsacks, and may add as much to the upper bound.
         """
-        error, rounding = self._decide(outlook[0], outlook, slack, rough)
+        error, rounding = self._decide(outlook[0], outlook, slack)
         residual = self.outlook_of(self.values) - outlook
         lower, upper = min(residual.min(), 0) - rounding, max(residual.max(), 0) + error
         return Improvement(float(outlook[0] + lower), float(outlook[0] + upper), residual, rounding)
 
     def _decide(
-        self, gain: float, known: np.ndarray, slack: float, rough: float = 0.0
+        self, gain: float, known: np.ndarray, slack: float
     ) -> tuple[float, float]:
         """One pass of the knapsacks. Returns the most that it leaves undone, and of rounding."""
         order, stages = self._schedule
@@ -124,7 +123,7 @@ class CompiledChain(Chain):
             ]
         tables = self._layout.bands, self._layout.draws, self._moves
         rest = self._book.weights, self._earnings, float(gain), known, self._has_policy
-        policy = float(slack), float(rough), self.values, self._codes, self._targets
+        policy = float(slack), self.values, self._codes, self._targets
 
         def improve(thread: int, first: int, last: int) -> tuple[float, float]:
             arguments = order[first:last], *tables, *self._rooms[thread], *rest, *policy

@@ -10,11 +10,11 @@ import numpy as np
 from numpy import uint32, uint64
 
 from . import knapsack
-from .jit import inline, kernel
+from .jit import inline, kernel, short_loops
 from .layout import Moves
 from .plans import Plans
 from .roster import Roster, Scratch
-from .sweeps import drawn
+from .sweeps import value_at
 
 Array = np.ndarray
 _EPSILON = 2.3e-16
@@ -37,7 +37,6 @@ def improve(
     outlook: Array,
     has_policy: bool,
     slack: float,
-    rough: float,
     values: Array,
     codes: Array,
     targets: Array,
@@ -45,10 +44,10 @@ def improve(
     """Give each state its best decision and the value that follows, from those of lower states.
 
     A state's value is the root of a convex, piecewise linear function, which Newton's method finds
-    with a knapsack per step. A decision within ``slack`` of the best is kept, and a step that gains
-    no more than ``rough`` is the last. Returns the largest error left in any state's optimality
-    equation, and the largest part of one that is rounding.
+    with a knapsack per step. A decision within ``slack`` of the best is kept. Returns the largest
+    error left in any state's optimality equation, and the largest part of one that is rounding.
     """
+    short_loops()
     number, error, most_rounding = np.int64(0), 0.0, 0.0
     for signed in states:
         if signed < bands[number]["start"]:
@@ -88,7 +87,7 @@ def improve(
             for slot in own:
                 if band["draws"] and jobs[slot["job"]]["target"] == 0:
                     slot["target"] = -1 - slot["target"]
-                    slot["value"] = drawn(band, draws, slot["target"], values)
+                    slot["value"] = value_at(band, draws, slot["target"], values)
                 if len(moves.banned) and moves.banned[state] >> jobs[slot["job"]]["task"] & 1:
                     slot["value"] = -np.inf
 
@@ -98,8 +97,7 @@ def improve(
             if decided:
                 for column in range(codes.shape[1]):
                     code = uint32(codes[state, uint64(column)])
-                    goal = targets[state, uint64(column)]
-                    value = values[uint32(goal)] if goal >= 0 else drawn(band, draws, goal, values)
+                    value = value_at(band, draws, targets[state, uint64(column)], values)
                     reached += weights[code] * value + earnings[code]
                     rate += weights[code]
             if decided and rate > 0:
@@ -107,20 +105,17 @@ def improve(
             else:
                 # Start from the best single job. If idling would stay here for ever, start lower.
                 start = min(known, -slack) if decided else known
-                level, decided, missed = start / ending if ending else -np.inf, False, np.inf
+                level, decided = start / ending if ending else -np.inf, False
                 for slot in own:
                     single = jobs[uint64(slot["job"])]["rate"]
                     level = max(level, (start + single * slot["value"]) / (single + ending))
-            if missed < rough:
-                break
             worth, blur = 0.0, 0.0
             if plans is not None:
                 worth, blur = _best_plans(own, jobs, level, plans)
             if staff is not None:
                 worth = knapsack.best(own, jobs, level, staff, room)
             rounding = _EPSILON * (abs(known) + abs(reached) + blur)
-            residual = known + worth - ending * level
-            missed = abs(residual) + rounding
+            missed = abs(known + worth - ending * level) + rounding
             if decided and missed <= slack + 5 * rounding:
                 break
             column = uint64(0)
@@ -131,7 +126,7 @@ def improve(
             while column < uint64(codes.shape[1]):
                 codes[state, column], targets[state, column] = 0, signed
                 column += uint64(1)
-            missed, decided = missed if residual > 0 else np.inf, True
+            decided = True
         else:
             missed = rounding = np.inf
         values[state] = level
@@ -146,6 +141,7 @@ def _best_plans(slots: Array, jobs: Array, level: float, plans: Plans) -> tuple[
     Each class keeps its highest gains in descending order. The last bits of a gain are given over
     to the number of its slot, so that no branch is needed to keep track of that.
     """
+    short_loops()
     top, mask, largest, one = plans.top, plans.mask, 0.0, uint64(1)
     for cell in plans.cells:
         top[cell["place"]] = -np.inf
@@ -183,6 +179,7 @@ def _best_plans(slots: Array, jobs: Array, level: float, plans: Plans) -> tuple[
 @inline
 def _follow_plans(slots: Array, plans: Plans, codes: Array, targets: Array) -> np.uint64:
     """Write the chosen plans as a decision, and count its codes."""
+    short_loops()
     column, previous, one = uint64(0), np.int64(-1), uint64(1)
     for pool in plans.pools:
         for crew in range(pool["width"]):

@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 from numba.core import caching, event, serialize
+from numba.extending import intrinsic
 
 from ..atomic import replacing
 from ..watch import Watch
@@ -35,6 +36,17 @@ def kernel(function: Callable[..., Any]) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """A part of a kernel. Python must not call it."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+@intrinsic
+def short_loops(_: Any) -> Any:
+    """Call it in a function whose loops run a few times each: unrolling would only slow them."""
+
+    def mark(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return numba.void(), mark
 
 
 def prepare(watch: Watch, first_use: Callable[[], object]) -> None:

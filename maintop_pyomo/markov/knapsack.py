@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import inline
+from .jit import inline, short_loops
 from .roster import Roster, Scratch
 
 Array = np.ndarray
@@ -12,6 +12,7 @@ Whole = int | np.integer  # the kernels cast to choose between signed and unsign
 @inline
 def _rank(c: Whole, slots: Array, jobs: Array, level: float, staff: Roster, room: Scratch) -> None:
     """Order the slots of a class by gain over ``level``, and add up the worth of the best units."""
+    short_loops()
     ranked, units = 0, 0
     for number in range(len(slots)):
         slot = slots[np.uint64(number)]
@@ -53,6 +54,7 @@ def _fitting(way: int, wanted: Whole, kinds: int, staff: Roster, room: Scratch) 
 @inline
 def _is_maximal(ways: int, kinds: int, staff: Roster, room: Scratch) -> bool:
     """Whether no job waits that the free people could do."""
+    short_loops()
     waits = False
     for n in range(ways - 1, -1, -1):
         c = room.way_class[n]
@@ -66,6 +68,7 @@ def _is_maximal(ways: int, kinds: int, staff: Roster, room: Scratch) -> bool:
 @inline
 def _optimism(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
     """From each way onward, the most that could be earned in all, and by one of each specialty."""
+    short_loops()
     total = 0.0
     for y in range(kinds):
         room.later_density[ways, y] = 0.0
@@ -89,6 +92,7 @@ def _optimism(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
 @inline
 def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
     """The knapsack of one pool: the best count for each way, among nondominated decisions."""
+    short_loops()
     prune = ways > 3
     if prune:
         _optimism(ways, kinds, staff, room)
@@ -138,6 +142,7 @@ def _search(ways: int, kinds: int, staff: Roster, room: Scratch) -> None:
 @inline
 def best(slots: Array, jobs: Array, level: float, staff: Roster, room: Scratch) -> float:
     """Leave the best decision for a state of this value in ``room``, and return its gain."""
+    short_loops()
     worth, column = 0.0, np.uint64(0)
     for pool in range(len(staff.pool_classes) - 1):
         ways, people = np.int64(0), 0
@@ -183,6 +188,7 @@ def best(slots: Array, jobs: Array, level: float, staff: Roster, room: Scratch) 
 @inline
 def follow(room: Scratch, codes: Array, targets: Array) -> np.uint64:
     """Write that decision, and count its codes."""
+    short_loops()
     column = np.uint64(0)
     while room.codes[column]:
         codes[column], targets[column] = room.codes[column], room.targets[column]

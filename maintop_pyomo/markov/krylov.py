@@ -20,7 +20,7 @@ def gmres(
     """Solve ``apply(x) == target``, and say whether the residual fell by this factor."""
     solution, residual, goal = np.zeros(len(target)), target, reduction * _norm(target)
     basis = np.empty((RESTART + 1, len(target)))
-    passes, before = 1 if reduction >= 1e-6 else 2, inf
+    passes, before = 1 if reduction >= 1e-7 else 2, inf
     for _ in range(cycles):
         if (size := _norm(residual)) <= goal:
             return solution, True

@@ -3,6 +3,7 @@
 Numba takes time to compile for every array that is passed, and none for a field of a record.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,17 @@ from ..generators.states import StateSpace
 
 
 def records(**fields: np.ndarray) -> np.ndarray:
-    table = np.empty(
-        len(next(iter(fields.values()))),
-        np.dtype([(name, column.dtype) for name, column in fields.items()], align=True),
-    )
+    kinds = tuple((name, column.dtype) for name, column in fields.items())
+    table = np.empty(len(next(iter(fields.values()))), _record(kinds))
     for name, column in fields.items():
         table[name] = column
     return table
+
+
+@cache
+def _record(kinds: tuple) -> np.dtype:
+    """Numba knows a record's type at once only if it has seen that very object."""
+    return np.dtype(list(kinds), align=True)
 
 
 class Layout(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..watch import Watch
-from .jit import kernel, prepare
+from .jit import kernel, prepare, short_loops
 from .krylov import gmres
 
 Array = np.ndarray
@@ -165,6 +165,7 @@ def _groups(rates: sparse.csr_array, time: Array) -> tuple[Array, int]:
 @kernel
 def _pair(links: Rows, pair: Array) -> int:
     """Give each state its strongest free neighbour or, if that is weak, join its strongest."""
+    short_loops()
     pairs = 0
     for state in range(len(pair)):
         if pair[state] >= 0:
@@ -189,6 +190,7 @@ def _merge(
     rows: Rows, group: Array, weight: Array, first: Array, following: Array, seen: Array, out: Rows
 ) -> int:
     """``first`` and ``following`` list each group's states; ``seen`` finds an entry of a row."""
+    short_loops()
     for state in range(len(group)):
         following[state], first[group[state]] = first[group[state]], state
     used = 0
@@ -214,6 +216,7 @@ def _relax(
     rows: Rows, time: Array, target: Array, gain: float, upward: bool, solution: Array
 ) -> None:
     """Gauss-Seidel one way and then the other. The second should follow the repairs."""
+    short_loops()
     size = len(solution)
     for step in range(2 * size):
         turn = step if step < size else 2 * size - 1 - step

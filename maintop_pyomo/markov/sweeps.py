@@ -9,16 +9,19 @@ to unsigned, which spares a test for negative ones.
 import numpy as np
 from numpy import uint32, uint64
 
-from .jit import inline, kernel
+from .jit import inline, kernel, short_loops
 from .layout import Layout, Moves
 
 Array = np.ndarray
-_BLOCK = 256  # states whose ends are followed together, so that the values reached stay in cache
+_BLOCK = 512  # states whose ends are followed together, so that the values reached stay in cache
 
 
 @inline
-def drawn(band: np.void, draws: Array, target: int, values: Array) -> float:
-    """The mean value reached when a finished machine draws a formation."""
+def value_at(band: np.void, draws: Array, target: int, values: Array) -> float:
+    """Where a finished machine draws a formation, the mean."""
+    short_loops()
+    if target >= 0:
+        return values[uint32(target)]
     value = 0.0
     for draw in range(band["first_draw"], band["last_draw"]):
         value += draws[draw]["share"] * values[draws[draw]["shift"] - 1 - target]
@@ -39,20 +42,27 @@ def sweep(
     values: Array,
 ) -> None:
     """Relative values."""
+    short_loops()
     for band in bands:
         surplus, ending = rewarded * band["reward"] - outlook[0], band["ending"]
-        for signed in range(max(first, band["start"], 1), min(last, band["stop"])):
+        states = range(max(first, band["start"], 1), min(last, band["stop"]))
+        if band["draws"]:  # apart, since the branch on a target would slow every sweep
+            for state in states:
+                reached, rate = surplus + (outlook[state] if state < len(outlook) else 0), ending
+                for column in range(codes.shape[1]):
+                    weight, target = weights[uint32(codes[state, column])], targets[state, column]
+                    reached += weight * value_at(band, draws, target, values)
+                    rate += weight
+                values[state] = reached / rate
+            continue
+        for signed in states:
             state, reached, rate = uint64(signed), surplus, ending
             if signed < len(outlook):
                 reached += outlook[state]
             for column in range(codes.shape[1]):
                 weight = weights[uint32(codes[state, uint64(column)])]
-                target = targets[state, uint64(column)]
+                reached += weight * values[uint32(targets[state, uint64(column)])]
                 rate += weight
-                if target >= 0:
-                    reached += weight * values[uint32(target)]
-                else:
-                    reached += weight * drawn(band, draws, target, values)
             values[state] = reached / rate
 
 
@@ -61,19 +71,26 @@ def follow_ends(
     first: int, last: int, layout: Layout, forward: bool, head: Array, every: Array
 ) -> None:
     """Add rate times ``every`` at the state reached to ``head``, or the reverse if ``forward``."""
+    short_loops()
     end_target = layout.end_target
     for band in layout.bands:
         stop = min(last, band["stop"])
         for block in range(max(first, band["start"]), stop, _BLOCK):
-            for place in range(band["first_end"], band["last_end"]):
-                end = layout.ends[place]
-                offset, shift, rate = end["offset"], end["shift"], end["rate"]
-                for state in range(block, min(block + _BLOCK, stop)):
+            states = range(block, min(block + _BLOCK, stop))
+            for place in range(band["first_end"], band["last_end"], 2):
+                # Two at a time, the last perhaps with itself at no rate.
+                paired = place + 1 < band["last_end"]
+                one, other = layout.ends[place], layout.ends[place + paired]
+                offset, shift, rate = one["offset"], one["shift"], one["rate"]
+                offset2, shift2, rate2 = other["offset"], other["shift"], other["rate"] * paired
+                for state in states:
                     reached = uint64(end_target[uint64(offset + state)] + shift)
+                    reached2 = uint64(end_target[uint64(offset2 + state)] + shift2)
                     if forward:
                         every[reached] += rate * head[uint64(state)]
+                        every[reached2] += rate2 * head[uint64(state)]
                     else:
-                        head[uint64(state)] += rate * every[reached]
+                        head[uint64(state)] += rate * every[reached] + rate2 * every[reached2]
 
 
 @kernel
@@ -88,6 +105,7 @@ def flow_down(
     inflow: Array,
 ) -> None:
     """From the last state to the first, turn inflow into probability and pass it on by repairs."""
+    short_loops()
     for number in range(len(bands) - 1, -1, -1):
         band = bands[number]
         for signed in range(min(last, band["stop"]) - 1, max(first, band["start"]) - 1, -1):
@@ -118,6 +136,7 @@ def list_moves(
     rates: Array,
 ) -> None:
     """The transitions by state, as the three arrays of a sparse matrix."""
+    short_loops()
     entry = 0
     for band in layout.bands:
         for state in range(band["start"], band["stop"]):
@@ -154,6 +173,7 @@ def link(
     targets: Array,
 ) -> None:
     """Fill in the targets of a policy that is given by its codes."""
+    short_loops()
     for band in bands:
         for state in range(max(first, band["start"]), min(last, band["stop"])):
             lowest = moves.lowest[state - band["shift"]]
