@@ -50,12 +50,14 @@ def threads_for(states: int) -> int:
 
 
 class CompiledChain(Chain):
-    def __init__(self, space: StateSpace, watch: Watch = UNLIMITED) -> None:
+    def __init__(
+        self, space: StateSpace, watch: Watch = UNLIMITED, threads: int | None = None
+    ) -> None:
         super().__init__(space, watch)
         self._layout = self._plain = layout(space)
         self._moves, self._ends = moves(space), space.count_ends
         self._slots = space.placements.width * int(np.diff(space.network.jobs.start).max())
-        self._threads = threads_for(space.size)
+        self._threads = threads_for(space.size) if threads is None else max(threads, 1)
         # Its threads start on first use, and end when the chain is collected.
         self._pool = ThreadPoolExecutor(max(self._threads - 1, 1))
         self._storage = [np.empty(0, dtype=np.int32)]
@@ -110,9 +112,7 @@ class CompiledChain(Chain):
         lower, upper = min(residual.min(), 0) - rounding, max(residual.max(), 0) + error
         return Improvement(float(outlook[0] + lower), float(outlook[0] + upper), residual, rounding)
 
-    def _decide(
-        self, gain: float, known: np.ndarray, slack: float
-    ) -> tuple[float, float]:
+    def _decide(self, gain: float, known: np.ndarray, slack: float) -> tuple[float, float]:
         """One pass of the knapsacks. Returns the most that it leaves undone, and of rounding."""
         order, stages = self._schedule
         if self._book.ways > 1:
@@ -168,6 +168,11 @@ class CompiledChain(Chain):
             self._run(sweeps.flow_down, first, last, *policy, flowed)
         return flowed
 
+    def finish(self) -> None:
+        """Free what only improving needs, before the probabilities take their memory."""
+        vars(self).pop("_schedule", None)
+        self.values = np.zeros(self.space.size)  # which takes none until it is written to
+
     def rates(self) -> sparse.csr_array:
         size, draws = self.space.size, int(np.diff(self.space.bands.finish_start).max())
         most = np.count_nonzero(self._codes) * draws + self._ends
@@ -205,6 +210,10 @@ class CompiledChain(Chain):
         States with equally many pending tasks do not depend on each other, so threads can share
         such a stage and the answer does not depend on how many there are.
         """
+        if self._threads == 1:  # their own order is kinder to the cache
+            cuts = [*range(0, self.space.size - 1, _MOST_IMPROVED_STATES), self.space.size - 1]
+            order = np.arange(1, self.space.size, dtype=np.int32)
+            return order, [(first, last, False) for first, last in pairwise(cuts)]
         backlog = self.space.backlog()
         order = np.argsort(backlog, kind="stable").astype(np.int32)[1:]
         stages: list[tuple[int, int, bool]] = []

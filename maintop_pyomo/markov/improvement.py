@@ -60,11 +60,8 @@ def improve(
             known += outlook[state]
 
         # List the slots, from the machines at the lowest station and then those of the tail.
-        station, shift, finish_shift = (
-            uint64(moves.lowest[uint64(signed - band["shift"])]),
-            band["shift"],
-            band["finish_shift"],
-        )
+        shift, finish_shift = band["shift"], band["finish_shift"]
+        station = uint64(moves.lowest[uint64(signed - shift)])
         tail = uint64(signed - shift - moves.shift[uint64(band["inside"]), station])
         behind = uint64(moves.shift[uint64(max(band["inside"] - 1, 0)), station])
         place = uint64(moves.tails[tail, 0]["station"] == station)
@@ -95,9 +92,9 @@ def improve(
         for _ in range(60):
             reached, rate = 0.0, ending
             if decided:
-                for column in range(codes.shape[1]):
-                    code = uint32(codes[state, uint64(column)])
-                    value = value_at(band, draws, targets[state, uint64(column)], values)
+                for entry in range(codes.shape[1]):
+                    code = uint32(codes[state, uint64(entry)])
+                    value = value_at(band, draws, targets[state, uint64(entry)], values)
                     reached += weights[code] * value + earnings[code]
                     rate += weights[code]
             if decided and rate > 0:
@@ -164,7 +161,7 @@ def _best_plans(slots: Array, jobs: Array, level: float, plans: Plans) -> tuple[
         for number in range(pool["first_cell"], pool["last_cell"]):
             cell = plans.cells[uint64(number)]
             row += cell["step"] * (top[cell["place"]] > -np.inf)
-        best, chosen = -np.inf, np.int64(0)
+        best, chosen = -np.inf, 0
         for plan in range(plans.row_start[uint64(row)], plans.row_start[uint64(row + 1)]):
             total = 0.0
             for column in range(pool["width"]):

@@ -35,7 +35,10 @@ class Plans(NamedTuple):
 
     def for_thread(self) -> "Plans":
         """With its own copy of what is written to, clear of any other's cache lines."""
-        top, pools = np.empty(len(self.top) + 16)[8:-8], np.empty(len(self.pools) + 4, self.pools.dtype)[2:-2]
+        top, pools = (
+            np.empty(len(self.top) + 16)[8:-8],
+            np.empty(len(self.pools) + 4, self.pools.dtype)[2:-2],
+        )
         top[:], pools[:] = self.top, self.pools
         return self._replace(top=top, pools=pools)
 

@@ -47,13 +47,13 @@ def sweep(
         surplus, ending = rewarded * band["reward"] - outlook[0], band["ending"]
         states = range(max(first, band["start"], 1), min(last, band["stop"]))
         if band["draws"]:  # apart, since the branch on a target would slow every sweep
-            for state in states:
-                reached, rate = surplus + (outlook[state] if state < len(outlook) else 0), ending
+            for signed in states:
+                reached, rate = surplus + (outlook[signed] if signed < len(outlook) else 0), ending
                 for column in range(codes.shape[1]):
-                    weight, target = weights[uint32(codes[state, column])], targets[state, column]
+                    weight, target = weights[uint32(codes[signed, column])], targets[signed, column]
                     reached += weight * value_at(band, draws, target, values)
                     rate += weight
-                values[state] = reached / rate
+                values[signed] = reached / rate
             continue
         for signed in states:
             state, reached, rate = uint64(signed), surplus, ending

@@ -1,6 +1,6 @@
 """Policy iteration (section 2.2), with the decisions never listed.
 
-In insight mode each structure is solved in turn. Otherwise the promising ones should come first, so
+In insight mode every structure is solved. Otherwise the promising ones should come first, so
 that the rest fall to their bounds early. A large network is planned on a preview. Where there is
 none the search is best first, by the capacity of each staff and then by the estimate that one round
 gives. A structure resumes where it paused once none is more promising.
@@ -10,6 +10,7 @@ import heapq
 from functools import partial
 from itertools import count
 from math import inf
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +18,12 @@ import numpy as np
 from .. import words
 from ..errors import SolverError
 from ..generators.structures import Structure
-from ..markov.compiled import CompiledChain, Improvement
+from ..markov.compiled import CompiledChain, Improvement, threads_for
 from ..markov.policy import Codebook
 from ..results.solution import Solution
 from .capacity import Capacity
 from .families import Family, split
+from .lanes import SecondLane
 from .preview import Preview
 from .run import Run
 
@@ -32,6 +34,8 @@ _MOST_ROUNDS = 500
 _PATIENCE = 6
 _FEWEST_BOUNDED_STATES = 2_000
 _MOST_FAMILY_ROUNDS = 5
+_LANE_STATES = range(20_000, 1_000_000)  # beyond these, a second chain takes too much memory
+_FEWEST_LANE_STRUCTURES = 4
 _MOST_PAUSED_BYTES = 400_000_000
 
 
@@ -70,13 +74,34 @@ def search(run: Run) -> None:
         run.notes.append("Policy iteration uses no solver, so HiGHS played no part.")
     with run.watch.phase("generate"):
         run.watch.say(f"listing {words.counted(run.sets.network.states, 'state')}")
-        chain = CompiledChain(run.sets.space, run.watch)
+        space = run.sets.space
     with run.watch.phase("solve"):
-        _Search(run, chain).search()
+        in_lanes = run.mode == "insight" and space.size in _LANE_STATES
+        if in_lanes and len(run.sets.candidates) >= _FEWEST_LANE_STRUCTURES:
+            _search_in_two_lanes(run)
+        else:
+            _Search(run, CompiledChain(space, run.watch), Lock()).search()
+
+
+def _search_in_two_lanes(run: Run) -> None:
+    """Always two, so that no answer depends on the number of cores."""
+    space, families = run.sets.space, list(map(Family.of, run.sets.candidates))
+    second, threads, lock = SecondLane(run.watch), threads_for(space.size), Lock()
+    lanes = [
+        partial(_Search(run, CompiledChain(space, watch, threads // 2), lock).search_in_order, own)
+        for watch, own in ((run.watch, families[::2]), (second, families[1::2]))
+    ]
+    if threads > 1:
+        return second.run_beside(*lanes)
+    for lane in lanes:
+        lane()
+    return None
 
 
 class _Search:
-    def __init__(self, run: Run, chain: CompiledChain) -> None:
+    def __init__(self, run: Run, chain: CompiledChain, lock: Lock) -> None:
+        """``lock`` guards what two lanes both write."""
+        self._lock = lock
         self._run, self._chain, self._ledger = run, chain, run.ledger
         self._network, self._bracket = run.sets.network, bracket(run.sets.problem.machines)
         # With the whole fleet as the gain, the first policy is the quickest to clear the shop.
@@ -88,16 +113,16 @@ class _Search:
         run, structures = self._run, self._run.sets.candidates
         problem, speed = run.sets.problem, run.mode == "speed"
         if run.mode == "insight" or len(structures) == 1:
-            self._search_in_order(list(map(Family.of, structures)))
+            self.search_in_order(list(map(Family.of, structures)))
         elif problem.open_specialties and speed:
             self._search_best_first(split(problem, structures))
         elif preview := Preview.of(run.sets):
             planned = preview.families() if speed else list(map(Family.of, preview.order()))
-            self._search_in_order(planned)
+            self.search_in_order(planned)
         else:
             self._search_best_first(list(map(Family.of, structures)))
 
-    def _search_in_order(self, families: list[Family]) -> None:
+    def search_in_order(self, families: list[Family]) -> None:
         for family in families:
             if len(family.members) > 1:
                 self._run.announce(family.members[0])
@@ -200,7 +225,8 @@ class _Search:
 
     def _evaluate(self, family: Family, step: Improvement, width: float | None = None) -> float:
         """The gain of the improved policy: roughly, or as closely as this bracket can use."""
-        self._run.count(family.members[0] if len(family.members) == 1 else None, 1)
+        with self._lock:
+            self._run.count(family.members[0] if len(family.members) == 1 else None, 1)
         share, width = (1e-2, step.upper - step.lower) if width is None else (1e-3, width)
         tolerance = width * min(share, width / 10)
         tolerance = max(tolerance, _AIM / 10 * min(step.upper, 1), step.error / 4)
@@ -230,8 +256,9 @@ class _Search:
             sortie_rate = gain * space.sortie_rates[0] / space.bands.operating[0]
         else:
             sortie_rate = space.by_band(self._chain.stationary()) @ space.sortie_rates
-        if self._ledger.settle(structure, gain, gain, sortie_rate):
-            self._run.read_best = partial(self._solution, structure, book, self._latest, gain)
+        with self._lock:
+            if self._ledger.settle(structure, gain, gain, sortie_rate):
+                self._run.read_best = partial(self._solution, structure, book, self._latest, gain)
 
     def _solution(
         self, structure: Structure, book: Codebook, outlook: np.ndarray, gain: float
@@ -240,6 +267,7 @@ class _Search:
         if self._employed is not book:
             self._employ(Family.of(structure), book, outlook)
             chain.improve(outlook, slack=_AIM / 50 * min(gain, 1))
+        chain.finish()
         probabilities = chain.stationary()
         operating = chain.space.by_band(probabilities) @ chain.space.bands.operating
         check_gain(gain, operating, self._bracket)

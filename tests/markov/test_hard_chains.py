@@ -10,7 +10,10 @@ from scipy.special import logsumexp, softmax
 
 import maintop_pyomo as mt
 from maintop_pyomo.markov import chain, compiled, multigrid
+from maintop_pyomo.methods import policy_iteration
 from maintop_pyomo.methods.capacity import Capacity
+from maintop_pyomo.methods.lanes import SecondLane
+from maintop_pyomo.watch import Watch
 
 MIXED = {"turnaround": 2, "airframe": 1, "engine": 2, "airframe_plus": 1, "airframe_plus_plus": 2}
 
@@ -133,3 +136,40 @@ def test_a_staff_of_every_kind_against_the_lp_where_work_waits():
     problem = model("flying_club_cross_training").with_values(machines=6)
     found, exact = (mt.solve(problem, m, staff=MIXED) for m in ("policy-iteration", "separate"))
     assert found.best.operating == approx(exact.best.operating, abs=1e-7)
+
+
+def test_two_lanes_give_what_one_does_on_any_number_of_threads(monkeypatch):
+    problem = model("flying_club").with_values(machines=4, budget=200)
+    alone = mt.solve(problem, "policy-iteration", "insight")
+    monkeypatch.setattr(policy_iteration, "_LANE_STATES", range(100))
+    results = []
+    for threads in (1, 2):
+        monkeypatch.setattr(policy_iteration, "threads_for", lambda _, n=threads: n)
+        results.append(mt.solve(problem, "policy-iteration", "insight"))
+    assert results[0].outcomes == results[1].outcomes and results[1].best.staff == alone.best.staff
+    assert list(results[1].structures["operating"]) == approx(list(alone.structures["operating"]))
+    assert results[1].policy.equals(results[0].policy)
+
+
+def test_ctrl_c_in_one_lane_ends_the_other():
+    second = SecondLane(Watch())
+
+    def interrupted():
+        raise KeyboardInterrupt
+
+    def endless():
+        while True:
+            second.check()
+
+    with pytest.raises(KeyboardInterrupt):
+        second.run_beside(interrupted, endless)
+
+
+@pytest.mark.parametrize("idling", [False, True])
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_plans_and_the_search_agree(seed, idling, monkeypatch):
+    problem = random_problem(seed).with_values(machines=4)
+    planned = mt.solve(problem, "policy-iteration", "insight", idling=idling).structures
+    monkeypatch.setattr(compiled, "plans", lambda *_: None)
+    searched = mt.solve(problem, "policy-iteration", "insight", idling=idling).structures
+    assert list(searched["operating"]) == approx(list(planned["operating"]), abs=1e-8)
