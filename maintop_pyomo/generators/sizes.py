@@ -27,7 +27,7 @@ _BYTES_FOR_KERNELS = 340_000_000  # on first use, when they are compiled
 _BYTES_PER_NONZERO = 260
 _BYTES_PER_COLUMN = 900
 _BYTES_PER_LISTED_DECISION = 20
-_BYTES_PER_STATE = 44
+_BYTES_PER_STATE = 30
 _BYTES_PER_OPERATING_STATE = 400
 _BYTES_FOR_MASTER = 60_000_000
 _BYTES_PER_PRICED_STATE = 100
@@ -194,8 +194,8 @@ class Sizes:
         machines = self._problem.machines
         placements = comb(machines + stations, stations)
         growable = comb(machines - 1 + stations, stations)
-        tables = 8 * min(machines, stations) * placements + 4 * (stations + 1) * growable
-        return tables + 8 * self._ends(stations)
+        tables = 2 * placements + (8 * min(machines, stations) + 4 * (stations + 1)) * growable
+        return tables + (4 * self._ends(stations) if self._problem.operation.formations else 0)
 
     def _ends(self, stations: int) -> int:
         """About how many transitions end an operation."""
