@@ -30,8 +30,8 @@ _BYTES_PER_LISTED_DECISION = 20
 _BYTES_PER_STATE = 30
 _BYTES_PER_OPERATING_STATE = 400
 _BYTES_FOR_MASTER = 60_000_000
-_BYTES_PER_PRICED_STATE = 100
-BYTES_FOR_SPARE_COLUMNS = 80_000_000
+_BYTES_PER_PRICED_STATE = 200
+BYTES_FOR_SPARE_COLUMNS = 30_000_000
 """Column generation keeps the policies that are out of use while they take no more than this."""
 
 _SAMPLED_STATES = 80
@@ -93,7 +93,7 @@ class Sizes:
                 crews = min(crews, jobs * min(stations, machines))
             total += states * (_BYTES_PER_STATE + 8 * crews)
             if method == "column-generation":
-                column = states * (8 + 4 * crews)  # its probabilities and its decisions
+                column = states * (8 + 2 * crews)  # its probabilities and its decisions
                 total += states * _BYTES_PER_PRICED_STATE
                 total += min(100 * column, max(BYTES_FOR_SPARE_COLUMNS + 3 * column, 10 * column))
             return total + operating * _BYTES_PER_OPERATING_STATE

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..watch import Watch
-from .policy import Policy, chunks
+from .policy import Policy
 
 _NEGLIGIBLE = 1e-11
+_STATES_AT_ONCE = 2_000  # each can have thousands of transitions
 
 
 def overlapping(shares: Sequence[np.ndarray]) -> int:
@@ -67,12 +68,13 @@ def imbalance(policy: Policy, probabilities: np.ndarray, watch: Watch) -> float:
     """The share of all flow that breaks the balance equations, from the assignments alone."""
     space, total = policy.space, 0.0
     net = np.zeros(space.size)
-    for states in chunks(space.size):
+    for first in range(0, space.size, _STATES_AT_ONCE):
         watch.check()
+        states = np.arange(first, min(first + _STATES_AT_ONCE, space.size))
         states = states[probabilities[states] > _NEGLIGIBLE / space.size]
-        rates = space.rate_matrix(states, policy.work(states)[0])
-        outflow = probabilities[states] * rates.sum(axis=1)
-        net += probabilities[states] @ rates
-        net[states] -= outflow
-        total += outflow.sum()
+        rates = space.rate_matrix(states, policy.work(states)[0]).tocoo()
+        flow = probabilities[states[rates.row]] * rates.data
+        np.add.at(net, rates.col, flow)
+        np.subtract.at(net, states[rates.row], flow)
+        total += flow.sum()
     return float(np.abs(net).sum() / max(total, float(space.network.rate_scale)))

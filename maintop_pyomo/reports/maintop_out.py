@@ -179,7 +179,7 @@ class _Report:
             variables, unit = "not applicable (policy iteration has no LP)", "policy evaluations"
         else:
             variables = str(result.lp["columns"]) if result.lp else "none (no LP was built)"
-            unit = "solver iterations"
+            unit = "rounds" if result.method == "column-generation" else "solver iterations"
         if result.method != "sequential":
             initial = "not applicable (only the sequential method has a bounding LP)"
         else:

@@ -136,6 +136,7 @@ def reduction_notes(result: Result) -> list[str]:
 def _effort(result: Result) -> str:
     unit = "pivot" if result.solver else "policy evaluation"
     unit = "iteration" if result.solver in ("highs-ipm", "highs-pdlp") else unit
+    unit = "round" if result.method == "column-generation" else unit
     parts = [words.counted(result.states, "state")]
     parts += [] if result.iterations is None else [words.counted(result.iterations, unit)]
     parts.append(f"{sum(result.seconds.values()):.2f} s")

@@ -13,7 +13,7 @@ from ...generators.facts import StateFacts
 from ...markov.evaluation import chain_of, class_labels
 from ...markov.mixing import blend, imbalance, overlapping
 from ...markov.multichain import best_policies
-from ...markov.policy import Codebook
+from ...markov.policy import Codebook, Policy
 from ...results.solution import Solution
 from ..readout import checked_solution, remarks
 from ..run import Run
@@ -119,14 +119,14 @@ class _Compiled(Pricing):
         found = self._pricer.best(
             earned["state"], by_job if by_job.any() else None, tolerance, cutoff
         )
-        if found.probabilities is None or found.crews is None:
+        if found.policy is None or found.probabilities is None or found.crews is None:
             return found.upper, None
         p, by_band = found.probabilities, space.by_band(found.probabilities)
         return found.upper, Column(
             _means(self._values, p, found.crews.sum(axis=0)),
             float(by_band @ space.bands.operating),
             float(by_band @ space.sortie_rates),
-            found.policy,
+            _with_codes_as(found.policy, np.min_scalar_type(len(book.weights))),  # many are kept
             p,
             found.classes,
         )
@@ -137,7 +137,8 @@ class _Compiled(Pricing):
         values = [(quantity.of, quantity.values()) for quantity in master.quantities]
         columns = _parked_nearby(columns, [own for of, own in values if of == "state"])
         shares = [weight * c.probabilities for c, weight in zip(columns, weights, strict=True)]
-        policies, classes = [column.policy for column in columns], columns[0].classes
+        policies = [_with_codes_as(column.policy, np.int32) for column in columns]
+        classes = columns[0].classes
         probabilities, weighted = np.sum(shares, axis=0), overlapping(shares)
         if classes > 1:
             self.employ(master)
@@ -151,6 +152,10 @@ class _Compiled(Pricing):
         self._run.notes += remarks(solution.policy, weighted, classes)
         crews = solution.policy.crews_at_work(probabilities).sum(axis=0)
         return solution, _means(values, probabilities, crews)
+
+
+def _with_codes_as(policy: Policy, kind: Any) -> Policy:
+    return replace(policy, codes=policy.codes.astype(kind, copy=False))
 
 
 def _parked_nearby(columns: Sequence[Column], by_state: list[np.ndarray]) -> list[Column]:
