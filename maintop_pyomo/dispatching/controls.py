@@ -13,9 +13,8 @@ from .rule import Team
 
 BATCHES = 256
 """The controls are fitted to so many batches of a run."""
-MERGED = 8
-"""So many of them make one of the long batches from which the interval comes."""
 _FAR = 6  # standard errors
+_RIDGE = 1e-3  # or a control that varied in one long batch alone would upset the jackknife
 
 
 def features(team: Team) -> np.ndarray:
@@ -39,9 +38,12 @@ def features(team: Team) -> np.ndarray:
 
 
 def controlled(
-    area: np.ndarray, time: np.ndarray, controls: np.ndarray
+    area: np.ndarray, time: np.ndarray, controls: np.ndarray, count: int
 ) -> tuple[float, np.ndarray]:
-    """The ratio of area to time, less what the controls explain; and the jackknife's errors."""
+    """The ratio of area to time, less what the controls explain.
+
+    Also the errors of a jackknife over ``count`` long batches, which must be nearly independent.
+    """
     area, time = area / time.mean(), time / time.mean()
     scale = np.abs(controls).max(axis=0)
     controls = controls / np.where(scale > 0, scale, 1)
@@ -50,15 +52,16 @@ def controlled(
     controls, spread = controls @ directions, np.sqrt(np.maximum(variances, 0))
     # Features may repeat each other. And a control that stays far from its mean of zero is
     # balanced by events too rare for this run, so to fit it would be to extrapolate.
-    usable = (spread > 1e-5) & (np.abs(controls.sum(axis=0)) < _FAR * spread)
+    sums = controls.reshape(16, -1, len(spread)).sum(axis=1)
+    usable = (spread > 1e-5) & (np.abs(sums.mean(axis=0)) < _FAR * sums.std(axis=0, ddof=1) / 4)
     design = np.column_stack([time, controls[:, usable] / spread[usable]])
-    parts = design.reshape(-1, MERGED, design.shape[1])
+    parts = design.reshape(count, -1, design.shape[1])
     gram = parts.transpose(0, 2, 1) @ parts
-    moment = parts.transpose(0, 2, 1) @ area.reshape(-1, MERGED, 1)
-    whole = gram.sum(axis=0) + np.diag([0] + [1e-9] * usable.sum())
+    moment = parts.transpose(0, 2, 1) @ area.reshape(count, -1, 1)
+    whole = gram.sum(axis=0) + np.diag([0] + [_RIDGE] * usable.sum())
     value = np.linalg.solve(whole, moment.sum(axis=0))[0, 0]
     without = np.linalg.solve(whole - gram, moment.sum(axis=0) - moment)[:, 0, 0]
-    return float(value), (len(parts) - 1) * (without.mean() - without)
+    return float(value), (count - 1) * (without.mean() - without)
 
 
 def half_width(errors: np.ndarray, confidence: float = 0.95) -> float:

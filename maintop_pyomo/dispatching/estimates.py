@@ -11,7 +11,7 @@ from ..markov.jit import prepare
 from ..problem.schema import Problem
 from ..watch import UNLIMITED, Watch
 from . import controls, kernels
-from .controls import BATCHES, MERGED
+from .controls import BATCHES
 from .kernels import FEATURES
 from .rule import Rule, Team
 from .shop import Shop
@@ -75,7 +75,7 @@ class Simulator:
         lanes = min(1 << int(np.log2(max(room, 1))), _MOST_LANES)
         shape, halt = (BATCHES // lanes, int(events / BATCHES) + 1), np.zeros(1, dtype=bool)
         if rules and not kernels.simulate.signatures:
-            prepare(self._watch, lambda: self._lane(rules[0], 0, MERGED, 1, halt))
+            prepare(self._watch, lambda: self._lane(rules[0], 0, 1, 1, halt))
         pool = ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS)  # by default, the cores
         try:
             started = [
@@ -123,7 +123,10 @@ class Simulator:
             for part in ("time", "operating", "linear", "quadratic")
         )
         products = (quadratic + quadratic.transpose(0, 2, 1))[:, *np.triu_indices(FEATURES)]
-        value, errors = controls.controlled(operating, time, np.hstack([linear, products]))
+        count = (
+            32 if events > 16 * self.least_events else 16 if events > 4 * self.least_events else 8
+        )
+        value, errors = controls.controlled(operating, time, np.hstack([linear, products]), count)
         work = (_PER_EVENT + _PER_TASK * len(self.shop.crew)) * events
         work += _PER_STEP * sum(steps for _, steps in lanes)
         self.work += work + _PER_RUN + _PER_ITEM * len(rule.team.job)

@@ -27,7 +27,7 @@ _STRATEGIES = 12  # that are tried, for each margin of safety
 _CHALLENGERS = 8
 _OWN_BOUNDS = 12  # the other staffs have the bound that holds for all
 _SECONDS_TO_WRAP_UP = 1.0
-_SELDOM = 100  # times that a task is done in a run
+_SELDOM = 30  # times that a task is done in a run
 
 
 def solve_as_asked(
@@ -202,17 +202,21 @@ class _Fleet:
                 f"max_states = {problem.max_states:,} is not used: {LARGE_FLEET} follows all "
                 f"{words.counted(shop.network.stations, 'station')}."
             )
-        if runs:
-            run = runs[0]
-            done = run.events / shop.events_per_cycle * shop.demand / shop.end_rate
-            weighty = shop.demand * shop.task_time * run.operating > run.half_width / 4
-            if rare := [
-                shop.network.tasks.names[m] for m in np.flatnonzero(weighty & (done < _SELDOM))
-            ]:
-                yield f"Too seldom seen for the interval to be trusted: {', '.join(rare)}."
+        if runs and (rare := np.flatnonzero(_missed(runs[0]) > runs[0].half_width / 2)).size:
+            names = ", ".join(shop.network.tasks.names[m] for m in rare)
+            yield f"The interval is widened for tasks that the simulation seldom saw: {names}."
+
+
+def _missed(run: Run) -> np.ndarray:
+    """For each task that a run seldom saw, how far off the machines that it holds up may be."""
+    shop = run.rule.team.shop
+    seen = run.events / shop.events_per_cycle * shop.demand / shop.end_rate
+    held_up = shop.demand * shop.task_time * run.operating
+    return np.where(seen < _SELDOM, held_up * 2 / np.sqrt(np.maximum(seen, 4)), 0)
 
 
 def _estimate(run: Run, bound: float) -> Estimate:
     """Where the bound is met, noise alone could put the estimate above it."""
-    noise = bound < run.operating < bound + 2 * run.half_width
-    return Estimate(bound if noise else run.operating, run.half_width)
+    half_width = run.half_width + float(_missed(run).sum())
+    noise = bound < run.operating < bound + 2 * half_width
+    return Estimate(bound if noise else run.operating, half_width)
