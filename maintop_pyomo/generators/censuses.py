@@ -236,7 +236,7 @@ class Queue:
         """Rows of a trade, a weight by size of crew, and the most that its crews can weigh."""
         view, rows = self._view, []
         for y, (trade, sizes) in enumerate(zip(view.trades, view.sizes, strict=True)):
-            jobs = sum(n * view.most_jobs(y, classes) for classes, n in self.groups(s))
+            jobs = np.sum([n * view.most_jobs(y, own) for own, n in self.groups(s)], axis=0)
             for weights, limit in crew_limits(trade.people, sizes, tuple(jobs.tolist())):
                 rows.append((y, dict(zip(sizes, weights, strict=True)), limit))
         return rows

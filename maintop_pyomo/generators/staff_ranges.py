@@ -55,7 +55,7 @@ class Hiring:
 
     def able(self, tasks: Iterable[int]) -> np.ndarray:
         """For each specialty, whether it can work on any of these tasks."""
-        return self._able[list(tasks)].any(axis=0)
+        return self._able[list(tasks)].max(axis=0)
 
     def heads(self, staff: Mapping[str, int]) -> np.ndarray:
         return np.array([staff.get(y, 0) for y in self._names])

@@ -18,7 +18,7 @@ _LEAST_WAITING = 1e-4  # as a share of the machines down
 _MOST_TRADES = 3
 _RIVAL = 0.35  # the share of the longest wait for which another trade gets a queue of its own
 _MOST_NONZEROS = 200_000
-_FEWEST_GROUPS = 4
+_FEWEST_GROUPS, _USUAL_WIDTH = 4, 84  # which allow six machines down
 _COUNTED = ((5, 40), (7, 220), (9, 470), (10, 800))  # groups and width
 
 
@@ -76,7 +76,7 @@ class Planner:
         """Whether so few machines are down that enough groups of them fit a view."""
         usual = int(np.searchsorted(np.cumsum(self._queue(short, self._stations > 0)[0]), 0.9))
         groups = min(_FEWEST_GROUPS, len(self._stations) - 1)
-        return comb(usual + groups - 1, usual) <= _COUNTED[1][1]
+        return comb(usual + groups - 1, usual) <= _USUAL_WIDTH
 
     def _waiting(self, trade: Trade) -> float:
         """About how many machines would wait for this trade if no other were short of people."""

@@ -13,7 +13,6 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 
 from .. import words
 from ..blocks.relaxation import relaxation
@@ -30,6 +29,7 @@ from ..watch import UNLIMITED, Watch
 
 _WORK = 27.0
 """Work is counted from the sizes of the LPs, so that results repeat. A unit is about a second."""
+_PATIENCE = 10.0  # the work after which a bound that has hardly moved is left as it is
 _CLOSE_ENOUGH = 2e-3  # as a share of the machines that operate, or of those down if they are fewer
 _LOOK_AHEAD = 40
 
@@ -102,7 +102,9 @@ class FleetBound:
         """Solve the LP of one machine for all staffs at once."""
         self._machine = Machine(self._problem, self._watch).served_by(self._workforce)
         model = relaxation(self._machine, self._workforce)
-        self._session = find_solver("highs").open(_linear(model, self._watch), self._watch)
+        program = compile_model(model, self._watch)
+        program.integer[:] = False  # we branch ourselves, since a MILP solver gives no proof
+        self._session = find_solver("highs").open(program, self._watch)
         for staffs in self._hiring.everyone(self._workforce.staff):
             self._push(self.overall, staffs)
         while self._open and self._open[0].hired is None:
@@ -110,15 +112,20 @@ class FleetBound:
         self._take_stock()
 
     def tighten(self, floor: float = 0, effort: float = 1) -> None:
-        """Lower ``overall`` until it is near ``floor``, the work is spent, or no view is left."""
-        self._work_left = _WORK * effort
+        """Lower ``overall`` until it nears ``floor`` or stalls, or no work or view is left."""
+        self._work_left = gained_at = _WORK * effort
         enough = floor + _CLOSE_ENOUGH * min(floor, self._problem.machines - floor)
-        while self._open and self.overall > enough and self._work_left > 0:
+        before = self.overall
+        while (
+            self._open and self.overall > enough and self._work_left > max(gained_at - _PATIENCE, 0)
+        ):
             if not self._advance():
                 if not (studies := self._next_studies(enough)):
                     return
                 self._carry_out(studies)
             self._take_stock()
+            if before - self.overall > 0.01 * (before - floor):
+                before, gained_at = self.overall, self._work_left
 
     def of(self, staff: Mapping[str, int]) -> float:
         """A bound for one staff, with whatever the queues followed so far prove of it."""
@@ -138,6 +145,7 @@ class FleetBound:
         self._work_left -= 1e-4 + 1e-6 * len(self._workforce.wage)
         node = self._open[0]
         bound, found = -node.negated_bound, self._findings.bound(node.staffs.most)
+        parts: list[tuple[float, StaffRange, np.ndarray | None]]
         if found < bound:
             parts = [(found, node.staffs, node.hired)]
         elif node.hired is None:
@@ -162,37 +170,42 @@ class FleetBound:
             answer = session.solve()
             bound = min(bound, answer.bound)
             hired = hired if answer.point is None else answer.point[columns]
-        self._work_left -= 2e-3 + session.program.matrix.nnz * (5e-7 + 1e-8 * session.iterations)
+        self._work_left -= 2e-3 + session.program.matrix.nnz * (
+            5e-7 + 1e-8 * (session.iterations or 0)
+        )
         return bound, staffs, hired
 
     def _next_studies(self, enough: float) -> list[_Study]:
         """The highest staff's next study and, for the second core, one that is due after it."""
-        highest = self._hiring.only_staff(self._open[0].staffs)
-        assert highest is not None
-        if not (own := self._studies(highest, 2)):
-            return []
-        if self._work(own[0]) > self._work_left:
+        own = self._studies(self._open[0], 2)
+        if not own or self._work(own[0]) > self._work_left:
             return []
         rows, limits = self._scope(own[0])
-        aside, following = [], []
-        for _ in range(_LOOK_AHEAD):
-            if following or not self._open or -self._open[0].negated_bound <= enough:
-                break
-            if not self._advance():
-                aside.append(node := heappop(self._open))
-                if (rows @ node.staffs.most > limits).any():
-                    following = self._studies(self._hiring.only_staff(node.staffs), 1)
-        for node in aside:
-            heappush(self._open, node)
+        aside: list[_Node] = []
+        following: list[_Study] = []
+        try:
+            for _ in range(_LOOK_AHEAD):
+                if following or not self._open or -self._open[0].negated_bound <= enough:
+                    break
+                if not self._advance():
+                    aside.append(node := heappop(self._open))
+                    if (rows @ node.staffs.most > limits).any():
+                        following = self._studies(node, 1)
+        finally:
+            for node in aside:
+                heappush(self._open, node)
         room = min(1.5 * self._work(own[0]) + 0.5, self._work_left)
         return own[:1] + [s for s in following + own[1:] if self._work(s) <= room][:1]
 
-    def _studies(self, staff: Staff, most: int) -> list[_Study]:
-        """The next few that have not been done."""
-        machine = self._machine
+    def _studies(self, node: _Node, most: int) -> list[_Study]:
+        """The next few that have not been done, for a node that is a single staff."""
+        machine, staff = self._machine, self._hiring.only_staff(node.staffs)
+        assert staff is not None
         special = self._problem.cross_training or any(len(paces) > 1 for paces in machine.paces)
         named = tuple(staff.items()) if special else None
-        done, found = self._findings.bounds, []
+        done = self._findings.bounds
+        found: list[_Study] = []
+        self._work_left -= 0.01 + 1e-4 * len(machine.target)
         plans = self._planner(named).plans(staff, lambda plan: done.get(_Study(plan, named), inf))
         for study in (_Study(plan, named) for plan in plans):
             if study not in done and study not in found:
@@ -210,9 +223,14 @@ class FleetBound:
         return self._planners[paces]
 
     def _work(self, study: _Study) -> float:
-        size = self._planner(study.staff).view(study.plan).nonzeros() / 50_000
-        weight = 1.1 if not study.plan.classes else 2.5 if len(study.plan.groups) == 1 else 5
-        return 0.05 + 0.3 * size + weight * size**1.6
+        """Of solving it, fitted to the examples."""
+        size, plan = self._size(study), study.plan
+        if not plan.classes:
+            return 1.3 * size**1.3
+        return (2.8 if len(plan.groups) == 1 else 4.2) * size**1.5
+
+    def _size(self, study: _Study) -> float:
+        return self._planner(study.staff).view(study.plan).nonzeros() / 50_000
 
     def _scope(self, study: _Study) -> tuple[np.ndarray, np.ndarray]:
         """The rows that a staff's head counts must meet for a study to bound it."""
@@ -232,17 +250,11 @@ class FleetBound:
             programs.append(compile_model(model, self._watch).bare())
         for study, bound in zip(studies, rough_bounds(programs, self._watch), strict=True):
             self._findings.add(study, *self._scope(study), bound)
-        self._work_left -= max(map(self._work, studies))
+        building = sum(0.1 + 0.35 * self._size(study) for study in studies)
+        self._work_left -= building + max(map(self._work, studies))
 
     def _push(self, bound: float, staffs: StaffRange, hired: np.ndarray | None = None) -> None:
         heappush(self._open, _Node(-bound, -next(self._order), staffs, hired))
 
     def _take_stock(self) -> None:
         self.overall = -self._open[0].negated_bound if self._open else 0.0
-
-
-def _linear(model: pyo.ConcreteModel, watch: Watch):
-    for variable in model.component_data_objects(pyo.Var):
-        if variable.is_integer():
-            variable.bounds, variable.domain = variable.bounds, pyo.Reals
-    return compile_model(model, watch)

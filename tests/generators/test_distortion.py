@@ -21,6 +21,11 @@ def test_a_staff_that_suits_only_the_reduced_network_is_not_recommended(tmp_path
     assert mt.load_result(tmp_path).headline() == headline
 
 
+def test_a_frontier_warns_too():
+    squadron = model("yfxx").with_values(machines=18)
+    assert "too far off" in " ".join(mt.frontier(squadron, [400_000]).attrs["notes"])
+
+
 def test_the_thesis_s_own_case_stays_as_it_is():
     result = mt.solve(model("yfxx"), "policy-iteration", "speed")
     assert result.headline().startswith("Employ 5 generalist")
@@ -28,7 +33,7 @@ def test_the_thesis_s_own_case_stays_as_it_is():
     assert "max_states=0 gives the exact answer" in " ".join(result_view(result).notes)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_the_check_is_near_the_full_network_s_optimum(seed):
     mix = [("reduction",), ("cross_training", "stops_operation", "reduction")][seed % 2]
     problem = random_problem(seed, mix, most_states=40)

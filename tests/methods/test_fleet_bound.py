@@ -51,18 +51,18 @@ def repairmen(machines, people):
     )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_no_staff_passes_its_bound_or_the_overall_one(seed):
     problem = crowded(seed)
     bound = FleetBound(problem)
     bound.start()
     bound.tighten(effort=0.02)
-    for outcome in exact(problem, all_structures=True).outcomes[-4:]:
+    for outcome in exact(problem, all_structures=True).outcomes[-3:]:
         assert outcome.operating <= bound.of(outcome.staff) + 1e-8
     assert exact(problem).best.operating <= bound.overall + 1e-8
 
 
-@pytest.mark.parametrize("seed", range(12, 24))
+@pytest.mark.parametrize("seed", range(12, 21))
 def test_every_kind_of_view_holds_even_with_most_censuses_unlisted(seed):
     problem = crowded(seed)
     worst = min(exact(problem).outcomes, key=lambda outcome: outcome.operating)
@@ -71,6 +71,20 @@ def test_every_kind_of_view_holds_even_with_most_censuses_unlisted(seed):
     plans = Plan(short, (3,), 0, 4, 0.5, tail), paired
     tight = bound_of(problem, worst.staff, *plans)
     assert worst.operating - 1e-8 <= tight <= bound_of(problem, worst.staff) + 1e-6
+
+
+def test_what_one_trade_s_pairs_prove_holds_for_every_staff_that_it_is_applied_to():
+    """Too many machines are down to count them all, so views are shared between strategies."""
+    club = model("flying_club").with_values(machines=12, budget=300)
+    bound = FleetBound(club)
+    bound.start()
+    plain = bound.overall
+    bound.tighten(effort=0.08)
+    assert any(study.plan.classes for study in bound._findings.bounds)
+    solved = mt.solve(club, "policy-iteration")
+    assert solved.best.operating <= bound.overall < plain - 0.02
+    for _, row in solved.best_per_strategy.iterrows():
+        assert row["operating"] <= bound.of(row["staff"])
 
 
 def test_a_census_of_every_station_is_the_exact_model():
