@@ -18,6 +18,7 @@ _LEAST_WAITING = 1e-4  # as a share of the machines down
 _MOST_TRADES = 3
 _RIVAL = 0.35  # the share of the longest wait for which another trade gets a queue of its own
 _MOST_NONZEROS = 200_000
+_LONGEST_PAIRED = 40  # longer queues take HiGHS far more time than their size suggests
 _FEWEST_GROUPS, _USUAL_WIDTH = 4, 84  # which allow six machines down
 _COUNTED = ((5, 40), (7, 220), (9, 470), (10, 800))  # groups and width
 
@@ -60,7 +61,12 @@ class Planner:
         plans: Iterable[Plan] = [Plan(tuple(short), (g,), 0, w, 0.02, 1e-4) for g, w in _COUNTED]
         if not self._can_count_all(short):
             plans = self._paired_plans(short[:_MOST_TRADES], proven)
-        yield from (p for p in plans if self.view(p).nonzeros() <= _MOST_NONZEROS)
+        yield from filter(self._is_quick, plans)
+
+    def _is_quick(self, plan: Plan) -> bool:
+        view = self.view(plan)
+        too_long = view.paired and any(queue.longest > _LONGEST_PAIRED for queue in view.queues)
+        return not too_long and view.nonzeros() <= _MOST_NONZEROS
 
     def _paired_plans(self, short: list[Trade], proven: Callable[[Plan], float]) -> Iterator[Plan]:
         short = [y for y in short if self._waiting(y) >= _RIVAL * self._waiting(short[0])]
