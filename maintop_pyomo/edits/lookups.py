@@ -27,11 +27,11 @@ class _Compared:
     __le__, __ge__, __lt__, __gt__ = map(_comparison, (le, ge, lt, gt))
 
 
-class _People(_Compared, int):  # type: ignore[misc]
+class _People(_Compared, int):
     pass
 
 
-class Cost(_Compared, float):  # type: ignore[misc]
+class Cost(_Compared, float):
     pass
 
 

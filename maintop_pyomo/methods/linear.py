@@ -35,7 +35,8 @@ class Linear:
 
     def list_decisions(self) -> None:
         with self.watch.phase("generate"):
-            self.watch.say("listing decisions")
+            if self.run.lp is None:  # or they are listed, and the latest message still holds
+                self.watch.say("listing decisions")
             self.sets.choices.rates  # noqa: B018 (built now, to be timed as generation)
 
     def compile(self, model: pyo.ConcreteModel) -> Program:

@@ -50,7 +50,6 @@ def compile_model(model: pyo.ConcreteModel, watch: Watch = UNLIMITED) -> Program
     ignored = unused[[lower[n] > upper[n] or not _is_active(variables[n]) for n in unused]]
     lower[ignored] = upper[ignored] = 0
     integer = used & columns.integer
-    lower[integer], upper[integer] = np.ceil(lower[integer] - 1e-9), np.floor(upper[integer] + 1e-9)
 
     shares = (block.component("share") for block in model.block_data_objects())
     return Program(

@@ -140,7 +140,9 @@ def bounds_of(variables: list[Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray,
     firsts = map(variables.__getitem__, starts.tolist())
     table = np.array(list(map(read, firsts, map(tuple, kinds[starts].tolist()))), dtype=float)
     lower, upper, integer, fixed = np.repeat(table, np.diff(starts, append=len(kinds)), axis=0).T
-    return *_limits(lower, upper), integer > 0, fixed > 0
+    whole = integer > 0  # GLPK refuses a fraction as the bound of one
+    lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
+    return *_limits(lower, upper), whole, fixed > 0
 
 
 def _limits(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -146,3 +146,13 @@ def test_a_gap_is_refused():
 def test_a_quadratic_reward_is_exported(suffix, tmp_path):
     info = mt.export(THREE, tmp_path / f"steady.{suffix}", staff=FOUR, edit=steady)
     assert from_file(info) == approx(0.08004914, abs=1e-6)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_an_integer_between_fractions(solver):
+    def edit(block):
+        block.n = pyo.Var(within=pyo.Integers, bounds=(0.5, 3.5))
+        block.reward += block.n
+
+    best = mt.solve(CLUB, "sequential", staff=STAFF, edit=edit, solver=solver).best
+    assert best.objective == approx(3.8408625)

@@ -102,7 +102,7 @@ def test_right_values(sets, change, value, method):
     assert table.operating @ table.probability == pytest.approx(result.best.operating, abs=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(len(MIXES)))
+@pytest.mark.parametrize("seed", sorted({*range(len(MIXES)), 12}))  # 12 has duals of 1e7
 def test_every_method_agrees_with_an_lp_written_by_hand(seed):
     problem = random_problem(seed, MIXES[seed % len(MIXES)], most_states=50, most_structures=3)
     sets = mt.generate(problem, idling=seed % 3 == 0)
