@@ -2,6 +2,7 @@
 
 import io
 import pickle
+from pathlib import Path
 
 import highspy
 import numpy as np
@@ -302,6 +303,12 @@ def test_a_saved_result_reopens_with_its_tables(tmp_path):
         assert mt.solve(again.sets).best.operating == pytest.approx(result.best.operating)
     mt.solve(sets.problem).save(tmp_path)
     assert not list(tmp_path.glob("sets-*"))
+
+
+def test_changed_tables_of_format_1_still_load():
+    saved = mt.load_result(Path(__file__).parents[1] / "results/format_1_changed_tables")
+    assert saved.changed == ("states", "transitions", "structures", "decisions", "rates")
+    assert mt.solve(saved.sets, "separate").best.operating == pytest.approx(saved.best.operating)
 
 
 def self_healing(block):
