@@ -27,6 +27,7 @@ from .priced import Priced
 _MOST_ROUNDS = 300
 _PATIENCE = 12
 _ROUNDINGS = 8
+_MARKING_SWEEPS = 5
 _FIRST_LEAK = 0.003  # of the slowest rate
 
 
@@ -169,12 +170,26 @@ class Pricer(CompiledChain):
 
     def _best_class(self, drift: np.ndarray) -> tuple[np.ndarray | slice, int]:
         """The closed class that is proven to earn most, and the number of classes."""
-        if self._codes[1:, 0].all():  # work goes on in every state, so all lead to the first
+        if self._all_lead_to_the_first():
             return slice(None), 1
         label, count = class_labels(self.rates())
         least = np.full(count + 1, inf)
         np.minimum.at(least, label, drift)
         return np.flatnonzero(label == least[:count].argmax()), count
+
+    def _all_lead_to_the_first(self) -> bool:
+        """A quick proof of one class. Each sweep spreads a mark to the states that lead to one."""
+        if self._codes[1:, 0].all():  # work goes on in every state
+            return True
+        marks, kept, self.values = np.zeros(self.space.size), self.values, np.zeros(self.space.size)
+        near = self.space.bands.start[min(len(self.space.groups) + 1, len(self.space.seatings))]
+        marks[1:near] = ((self._targets[1:near] == 0) & (self._codes[1:near] > 0)).any(axis=1)
+        for _ in range(_MARKING_SWEEPS):
+            marks[1 : self.head] += self.sweep(marks, rewarded=False)[1:] > 0
+            if found := bool(self.values[1:].all()):
+                break
+        self.values = kept
+        return found
 
     def _column(
         self,
