@@ -69,13 +69,18 @@ def structure_grid(result: Result, most: int | None) -> Grid:
         return {"optimal": "solved", "bounded": "cut off"}.get(outcome.status, outcome.status)
 
     operating = figures("Operating", [o.operating for o in shown], ".6f")
+    machines = result.problem.machines
     columns = [
         text("Staff", [o.staff for o in shown], words.staff),
         figures("Cost", [o.cost for o in shown], words.money),
         figures("Strategy", [o.strategy for o in shown], "d"),
         Column("Objective" if result.edited else "Operating", list(map(value, shown))),
         *([operating] if result.edited else []),
-        figures("Sortie rate", [o.sortie_rate for o in shown], "#.5g"),
+        figures("Sortie rate", [o.sortie_rate for o in shown], "#.5g")
+        if result.problem.has_sorties
+        else figures(
+            "Availability", [o.operating and o.operating / machines for o in shown], ".2%"
+        ),
         text("Standing", map(standing, shown)),
     ]
     hidden = len(shown) < len(result.outcomes)

@@ -159,6 +159,14 @@ def test_a_task_that_is_never_done_strands_the_fleet():
     assert result.tasks.loc["engine", "waiting"] == pytest.approx(2)
 
 
+def test_an_optimum_of_nothing_under_a_large_reward():
+    def edit(block):
+        block.forbid("engine")
+        block.reward = 1e4 * block.operating
+
+    assert mt.solve(THREE, COLUMNS, staff=FOUR, edit=edit, idling=True).status == "optimal"
+
+
 def test_a_conflict_is_named_as_the_lp_names_it():
     def edit(block):
         block.spare = pyo.Var(bounds=(0, 0.01))

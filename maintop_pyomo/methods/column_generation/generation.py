@@ -16,6 +16,7 @@ from .pricing import Column, Pricing
 FEASIBLE = 2e-10
 """Slack this small is within the tolerance of an LP."""
 _AIM = GAP / 20
+_ROUNDING = 1e-11
 _ROUGH = 1e-2
 _CLOSER = 0.1  # a policy need only be this share of the gap from the best
 _WIDENING = 4
@@ -60,6 +61,7 @@ class Generation:
         until no slack is worth it. If that takes long, feasibility is settled first.
         """
         ledger, structure, allowed = self._run.ledger, self._structure, FEASIBLE
+        slope = penalty
         for widenings in range(_MOST_WIDENINGS):
             if widenings == _WIDENINGS_BEFORE_DOUBT:
                 allowed = max(2 * self.least_slack(), FEASIBLE)
@@ -74,7 +76,9 @@ class Generation:
                     return None
             else:
                 if mix.slack <= allowed:
-                    if (gap := upper - mix.answer.objective) <= GAP * mix.stake:
+                    # An optimum near 0 puts little at stake, yet pricing rounds as it always does.
+                    rounding = _ROUNDING * min(slope, np.abs(mix.prices).max(initial=0))
+                    if (gap := upper - mix.answer.objective) <= max(GAP * mix.stake, rounding):
                         return mix
                     raise Unproven(f"its bounds stay {gap:.1e} apart")
             penalty *= _WIDENING
