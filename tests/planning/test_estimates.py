@@ -15,7 +15,8 @@ FIVE = model("flying_club").with_values(machines=5, budget=160)
 
 @pytest.fixture(autouse=True)
 def little_effort(monkeypatch):
-    monkeypatch.setattr(estimates, "_EFFORT", 0.03)
+    monkeypatch.setattr(estimates, "_EFFORT", 0.01)
+    monkeypatch.setattr(estimates, "_CLOSE", 0.05)
 
 
 def assert_brackets(table, exact):
