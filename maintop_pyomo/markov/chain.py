@@ -99,17 +99,24 @@ class Chain(ABC):
 
         if closed is not None and len(closed) == 1:
             return np.eye(1, self.space.size, first)[0]
-        head = self._by_sweeps(imbalance, np.eye(1, self.head, first)[0], 1e-12)
+        unit, own = np.eye(1, self.head, first)[0], None
+        head = self._by_sweeps(imbalance, unit, 1e-12)
+        if head is None and self._way == "multigrid":
+            from . import multigrid
+
+            rates = self._rates_within(closed)
+            rough, finished = multigrid.probabilities(rates, self._cycles, self.watch)
+            own = self._accepted(rough, finished)
+            if not finished and own is not None:
+                # In light traffic it leaves noise in the many states that are all but never
+                # reached. With those cleared, sweeps finish the work.
+                head = (own if closed is None else np.bincount(closed, own, self.head))[: self.head]
+                left = unit - imbalance(head)
+                head = head + gmres(imbalance, left, _reduction(left, 1e-13), cycles=8)[0]
         if head is not None:
             probabilities = self.flow(np.maximum(head, 0))
             probabilities /= probabilities.sum()
             return probabilities
-        own = None
-        if self._way == "multigrid":
-            from . import multigrid
-
-            rates = self._rates_within(closed)
-            own = self._accepted(*multigrid.probabilities(rates, self._cycles, self.watch))
         if own is None:
             own = self.watch.wait_for(lambda: stationary_by_factoring(self._rates_within(closed)))
         return own if closed is None else np.bincount(closed, own, self.space.size)

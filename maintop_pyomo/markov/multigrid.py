@@ -18,6 +18,7 @@ from .krylov import gmres
 Array = np.ndarray
 _MOST_INVERTED_STATES = 150
 _PAIRINGS = 3
+_MOST_NOISE = 1e-9
 _LEAST_LEAK = 1e-11  # of the mean rate of leaving; it keeps a closed group of states invertible
 
 
@@ -73,8 +74,9 @@ def probabilities(rates: sparse.csr_array, cycles: int, watch: Watch) -> tuple[A
         missing = top.chances(-top.apply(chances, 0.0), 1 - chances.sum())
         step, finished = gmres(apply, missing, 1e-6, cycles)
         chances += step
-    chances = np.maximum(chances, 0)
-    return chances / chances.sum(), finished
+    finished = finished and -chances[chances < 0].sum() < _MOST_NOISE
+    chances[chances <= max(-chances.min(), 0)] = 0  # dropping only negative noise would add mass
+    return chances / chances.sum(), bool(finished)
 
 
 class _Level:
