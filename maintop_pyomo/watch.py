@@ -12,8 +12,8 @@ Progress = Callable[[str], None]
 T = TypeVar("T")
 
 
-class OutOfTime(Exception):
-    """The time limit has passed. ``solve`` catches this and returns what it has."""
+class OutOfTime(BaseException):
+    """The time limit has passed. ``solve`` catches this, and a user's ``except Exception`` not."""
 
 
 class Watch:

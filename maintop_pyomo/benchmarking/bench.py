@@ -62,6 +62,8 @@ def bench(
     workers: int | None = None,
     journal: PathLike | None = None,
     progress: Progress | None = None,
+    idling: bool = False,
+    all_structures: bool = False,
 ) -> pd.DataFrame:
     """A row for each model, method, mode, solver, set of solver options and repeat.
 
@@ -82,13 +84,15 @@ def bench(
     field = contenders(methods, modes, solvers, solver_options, edit)
     check_count("the runs", whole("repeats", repeats, 1) * len(problems) * len(field))
     here, edited = environment(), edit_fingerprint(edit)
+    asked = {"idling": idling, "all_structures": all_structures}
+    admitted = {name: True for name, wanted in asked.items() if wanted}
     plan, arguments = {}, {}
     # Repeats are the outer loop, so that a slow spell of the machine falls on all contenders alike.
     for repeat in range(1, repeats + 1):
         for label, problem in problems.items():
             data = _data_of(problem)
             for contender in field:
-                options = contender.options | {"time_limit": time_limit}
+                options = contender.options | {"time_limit": time_limit} | admitted
                 settings = options | {"method": contender.code or options["method"]}
                 inputs = data, contender.labels, settings, edited, contender.version, here
                 key = fingerprint("bench", label, repeat, *inputs)

@@ -46,6 +46,8 @@ def trace(
     method: Any = "sequential",
     guided: bool | None = None,
     time_limit: float | None = None,
+    idling: bool = False,
+    all_structures: bool = False,
 ) -> pd.DataFrame:
     """Each structure's proven ``upper_bound`` against the ``pivots`` so far, and its ``cutoff``.
 
@@ -57,7 +59,8 @@ def trace(
     options = Options(method, mode, exclusion=exclusion, plain=plain, edit=edit, guided=guided)
     if not options.is_own and method not in _TRACED:
         raise InputError(f"trace follows {', '.join(_TRACED)} or your own method, not {method}")
-    run = begin(problem, options, Watch(checked_time_limit(time_limit), progress))
+    watch = Watch(checked_time_limit(time_limit), progress)
+    run = begin(problem, options, watch, None, idling, all_structures)
     run.trace = []
     try:
         return _traced(run, complete(run, with_policy=False))

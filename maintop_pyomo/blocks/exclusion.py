@@ -29,6 +29,9 @@ def exclude(model: pyo.ConcreteModel, sets: Sets, structure: Which, form: str = 
     if form not in FORMS:
         raise InputError(f"exclusion: unknown form {form!r}{suggestion(form, FORMS)}")
     check_sets(sets)
+    own = getattr(getattr(model, "_origin", None), "sets", sets)
+    if own is not sets and (own.problem, own.tables.digest) != (sets.problem, sets.tables.digest):
+        raise InputError("exclude takes the bounding model of these sets; this is of others")
     structures = structures_named(sets, structure)
     allowed = admitted(sets, structures)
     if model.component("excluded") is not None:

@@ -59,6 +59,7 @@ def bench(
     ] = 60,
     settings: a.Settings = None,
     edit: a.EditFile = None,
+    dominance: a.Dominance,
     workers: Annotated[
         int | None, a.option("--workers", "N", "Runs at once; 1 by default, which is fairest.")
     ] = None,
@@ -79,6 +80,7 @@ def bench(
                 repeats=repeats,
                 time_limit=time_limit,
                 edit=edit,
+                **vars(dominance),
                 overrides=a.overrides(settings),
                 workers=workers,
                 progress=progress,
@@ -122,6 +124,7 @@ def trace(
     guided: a.Guided = None,
     exclusion: a.Exclusion = None,
     edit: a.EditFile = None,
+    dominance: a.Dominance,
     time_limit: Annotated[
         float | None, a.option("--time-limit", "SECONDS", "Stop with the trace so far.")
     ] = None,
@@ -140,6 +143,7 @@ def trace(
                 guided=guided,
                 exclusion=exclusion,
                 edit=edit,
+                **vars(dominance),
                 time_limit=time_limit,
                 progress=progress,
             )

@@ -6,6 +6,8 @@ from math import isnan
 from operator import ge, gt, le, lt
 from typing import Any, NoReturn
 
+from pyomo.common.numeric_types import RegisterNumericType
+
 from ..errors import InputError, suggestion
 from ..generators.assignments import Assignment
 from ..generators.terms import Terms
@@ -33,6 +35,10 @@ class _People(_Compared, int):
 
 class Cost(_Compared, float):
     pass
+
+
+RegisterNumericType(_People)  # or Pyomo warns when it first meets one
+RegisterNumericType(Cost)
 
 
 class Headcounts(dict[str, int]):

@@ -118,6 +118,12 @@ class Options:
         return own_name(self.method) is not None
 
     @property
+    def is_free(self) -> bool:
+        """Whether there is an edit, and nothing else ties ``auto`` to an LP method."""
+        tied = self.solver or self.solver_options or self._lp_options
+        return self.method == "auto" and self.edit is not None and not tied
+
+    @property
     def _asks_for_solver(self) -> bool:
         return self.solver not in (None, "highs") or bool(self.solver_options)
 

@@ -2,12 +2,21 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
 from ..atomic import PathLike
 from ..checks import checked_time_limit
-from ..errors import InfeasibleError, Interrupted, LimitError, MethodError, SolverError, Unproven
+from ..errors import (
+    InfeasibleError,
+    InputError,
+    Interrupted,
+    LimitError,
+    MethodError,
+    SolverError,
+    Unproven,
+)
 from ..generators.network import Network
 from ..generators.reduction import obstacle
 from ..generators.refusals import too_large
@@ -71,7 +80,28 @@ def solve(
         from .large_fleet import solve_as_asked
 
         return solve_as_asked(problem, watch, staff, seed, idling, all_structures)
-    return complete(begin(problem, options, watch, staff, idling, all_structures))
+    run = begin(problem, options, watch, staff, idling, all_structures)
+    return _by_either(run) if options.is_free and run.method == "sequential" else complete(run)
+
+
+def _by_either(run: Run) -> Result:
+    """Nearly closed classes, which idling allows, can defeat an LP but not column generation."""
+    failure, result = None, None
+    try:
+        result = complete(run)
+        if result.status == "optimal" or run.watch.remaining <= _SECONDS_TO_WRAP_UP:
+            return result
+    except SolverError as error:
+        failure = error
+    other = Run(run.sets, replace(run.options, method="column-generation"))
+    other.notes += ["The method is column-generation, since the sequential LP proved no optimum."]
+    other.notes += _cautions(other)
+    with suppress(InputError, SolverError):
+        if (second := complete(other)).status == "optimal" or result is None:
+            return second
+    if result is None:
+        raise failure from None  # type: ignore[misc]
+    return result
 
 
 def begin(
@@ -96,10 +126,13 @@ def begin(
     if not run.sets.candidates:
         run.notes.append("The time limit was reached while the structures were being listed.")
         return run
-    if options.edit is not None and run.sets.only_full_staffs:
-        run.notes.append(ONLY_FULL_STAFFS)
-    run.notes += run.sets.cautions()
+    run.notes += _cautions(run)
     return run
+
+
+def _cautions(run: Run) -> list[str]:
+    limited = run.options.edit is not None and run.sets.only_full_staffs
+    return [ONLY_FULL_STAFFS] * limited + run.sets.cautions()
 
 
 def _sets_in_time(

@@ -46,7 +46,7 @@ DEFAULTS = {
 }
 _QUIET = {"output_flag": False, "threads": 1}
 # An attempt that goes past these is going round in circles, and the next remedy has its turn.
-_MOST_IPM_STEPS, _MOST_PIVOTS_PER_ROW, _MOST_PDLP_STEPS_PER_ROW = 500, 200, 1000
+_MOST_IPM_STEPS, _MOST_PIVOTS_PER_ROW, _MOST_PDLP_STEPS_PER_ROW = 500, 25, 1000
 _OURS = {"objective_bound": "the modes set it", "time_limit": "use time_limit or --time-limit"}
 # Presolve multiplies rates along long queues and rare paths, which can ruin its answer.
 _REMEDIES: tuple[Settings, ...] = (

@@ -271,3 +271,21 @@ def test_studies_carry_an_edit():
 def test_inspect_estimates_its_memory():
     memory = mt.inspect(model("yfxx").with_values(max_states=0))["memory"]
     assert memory["policy-iteration"] < memory[COLUMNS] < 2 * memory["policy-iteration"]
+
+
+def light_work(block):
+    @block.Constraint(block.specialties)
+    def workload(block, y):
+        return block.busy[y] <= 0.2 * block.headcount[y]
+
+
+def test_auto_answers_where_nearly_closed_classes_defeat_the_lp():
+    problem, staff = mt.random_problem(23, 3, 3, spread=1000), {"s1": 3, "s2": 2, "s3": 1}
+    result = mt.solve(problem, edit=light_work, idling=True, staff=staff)
+    separate = mt.solve(problem, "separate", edit=light_work, idling=True, staff=staff)
+    assert result.best.objective == pytest.approx(separate.best.objective, abs=1e-7)
+
+
+def test_a_trace_takes_idling():
+    table = mt.trace(mt.example("flying_club"), "speed", edit=light_work, idling=True)
+    assert table.attrs["status"] == "optimal"

@@ -330,3 +330,10 @@ def test_a_study_of_the_problem_refuses_changed_sets(study):
     arguments = {mt.frontier: [[100]], mt.dispersal: [[1, 2]]}.get(study, [])
     with pytest.raises(mt.InputError, match="with_tables"):
         study(doubled(club()), *arguments)
+
+
+def test_exclude_refuses_the_model_of_other_tables():
+    model = mt.bounding_model(club())
+    mt.exclude(model, club(), 5)
+    with pytest.raises(mt.InputError, match="this is of others"):
+        mt.exclude(model, doubled(club()), 5)

@@ -264,7 +264,7 @@ def test_a_cancelled_solve_ends_its_own_solver_and_no_other():
         processes[0].suspend()  # so that it is still at work however fast the machine
         try:
             with pytest.raises(watch.OutOfTime):
-                glpk.open(quick, watch.Watch(0.1)).solve()
+                glpk.open(slow, watch.Watch(0.1)).solve()
             assert processes[0].is_running() and not running.done()
         finally:
             first._deadline = 0

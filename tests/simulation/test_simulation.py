@@ -384,6 +384,7 @@ def test_the_table_and_its_plain_attrs():
     attrs = json.loads(json.dumps(table.attrs, allow_nan=False))
     notes = " ".join(attrs.pop("notes"))
     assert attrs == {
+        "has_sorties": True,
         "study": "simulation",
         "name": CLUB.name,
         "machines": 2,
