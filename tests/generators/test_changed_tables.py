@@ -7,6 +7,7 @@ from pathlib import Path
 import highspy
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from random_problems import MIXES, random_problem
 from scipy.optimize import linprog
@@ -337,3 +338,25 @@ def test_exclude_refuses_the_model_of_other_tables():
     mt.exclude(model, club(), 5)
     with pytest.raises(mt.InputError, match="this is of others"):
         mt.exclude(model, doubled(club()), 5)
+
+
+def test_column_generation_outlasts_a_degenerate_master():
+    sets = mt.generate(mt.example("flying_club_formations").with_values(machines=3), idling=True)
+    sets = sets.with_tables(structures=sets.structures.sample(3, random_state=17))
+    draw = np.random.default_rng(17)
+    draw.random()
+    rates = sets.rates[draw.random(len(sets.rates)) > draw.choice([0, 0.2, 0.5])].copy()
+    rates["rate"] *= 10 ** draw.uniform(-1.5, 1.5, len(rates))
+    draw.random()
+    states = sets.states.assign(operating=draw.integers(0, 3, len(sets.states)))
+    sets = sets.with_tables(rates=rates, states=states)
+
+    def edit(block):
+        block.cap = pyo.Constraint(expr=block.needing["engine"] <= 0.795683252469518)
+        block.reward += 0.1 * block.sortie_rate - 0.2 * sum(block.busy.values())
+        block.reward += 0.3 * block.expectation(lambda state: state.needing["airframe"] >= 1)
+        block.forbid("airframe", when=lambda state: state.operating == 1)
+
+    for method in ("separate", "column-generation"):
+        result = mt.solve(sets, method, "speed", edit=edit)
+        assert (result.status, result.best.objective) == ("optimal", pytest.approx(2.3))

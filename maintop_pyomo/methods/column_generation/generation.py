@@ -99,14 +99,18 @@ class Generation:
 
     def _rounds(self, penalty: float, rewarded: bool) -> Iterator[tuple[Mix, float]]:
         """The master's optimum and the least bound so far, until the two stop closing in."""
-        upper, narrowest, stalled, mix = inf, inf, 0, None
-        last = np.empty(0)
+        upper, narrowest, stalled, mix = inf, inf, 0.0, None
+        last, added = np.empty(0), False
         while stalled < _PATIENCE:
             mix = mix or self._mix(penalty, rewarded)
             yield mix, upper
             objective = mix.answer.objective
             gap, aim = upper - objective, _AIM * mix.stake if rewarded else FEASIBLE / 10
-            stalled, narrowest = (0, gap) if gap < narrowest * 0.999 else (stalled + 1, narrowest)
+            # A degenerate master takes many new policies to move, though its gap is wide.
+            step = 0.05 if added and gap > _ROUGH * mix.stake else 1
+            stalled, narrowest = (
+                (0, gap) if gap < narrowest * 0.999 else (stalled + step, narrowest)
+            )
             tolerance = max(min(gap * _CLOSER, _ROUGH * mix.stake), aim / 3)
             if mix.slack <= FEASIBLE and np.array_equal(mix.prices, last):
                 tolerance = aim / 3  # the prices have settled
